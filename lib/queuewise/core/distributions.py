@@ -1,0 +1,196 @@
+r"""Distributions of positive times, given by a mean and a squared coefficient of variation.
+
+With only an ``scv`` :math:`c^2`, the two-moment fit is deterministic at 0, a mixture of
+Erlang-(k-1) and Erlang-k with a common rate below 0.5, and from 0.5 on a two-stage Coxian whose
+first stage has half the mean and is followed by the second with probability :math:`1/(2c^2)`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, model_validator
+from scipy import special
+
+from queuewise.core.errors import InputError
+from queuewise.core.spec import AnyCase, NonNegative, Positive, Spec
+
+Family = Literal["exponential", "deterministic", "coxian", "hyperexponential", "gamma", "lognormal"]
+Sampler = Callable[[np.random.Generator, int], NDArray[np.float64]]
+
+#: Up to this many Erlang stages, adding exponentials is faster than drawing a gamma variate.
+_FEW_STAGES = 10
+
+
+class Distribution(Spec):
+    """A distribution of times. The default is exponential."""
+
+    distribution: Annotated[Family, AnyCase] | None = Field(
+        default=None, description="The family. Without it, `scv` chooses a two-moment fit."
+    )
+    scv: Annotated[NonNegative, Field(le=1e6)] | None = Field(
+        default=None, description="Variance over squared mean: 0 is constant, 1 is exponential."
+    )
+    rate: Positive | None = Field(default=None, description="Events per unit time: 1 / mean.")
+    mean: Positive | None = Field(default=None, description="The mean time.")
+    samples: tuple[NonNegative, ...] | None = Field(
+        default=None,
+        repr=False,
+        description="Measured times to draw from: a list, or a CSV, TSV or xlsx file. "
+        "They are rescaled if `rate` or `mean` is given.",
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.rate is not None and self.mean is not None:
+            raise InputError("give either rate or mean, but not both")
+        if self.samples is not None:
+            if self.distribution is not None or self.scv is not None:
+                raise InputError("samples set the shape, so leave out distribution and scv")
+            if len(self.samples) < 2 or not any(self.samples):
+                raise InputError("needs at least two samples, not all zero", ("samples",))
+        elif self.scv is not None:
+            least, most = _SCV_RANGE.get(self.distribution or "", (0, math.inf))
+            if not least <= self.scv <= most:
+                allowed = f"of {least}" if least == most else f"of at least {least}"
+                raise InputError(f"{self.distribution} needs an scv {allowed}", ("scv",))
+        return self
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether a rate, a mean or samples fix the mean."""
+        return not (self.rate is None and self.mean is None and self.samples is None)
+
+    @property
+    def expectation(self) -> float:
+        """The mean: as stated, else that of the samples, else 1."""
+        if self.rate is not None:
+            return 1 / self.rate
+        if self.mean is not None:
+            return self.mean
+        return 1.0 if self.samples is None else float(np.mean(self.samples))
+
+    @property
+    def variability(self) -> float:
+        """The squared coefficient of variation, :math:`c^2`."""
+        if self.samples is not None:
+            return float(np.var(self._unit_samples()))
+        if self.scv is not None:
+            return self.scv
+        return 0.0 if self.distribution == "deterministic" else 1.0
+
+    @property
+    def family(self) -> str:
+        """The family in use: a named one, ``mixed_erlang`` or ``empirical``."""
+        if self.samples is not None:
+            return "empirical"
+        scv = self.variability
+        if scv < 1e-12:
+            return "deterministic"
+        if scv == 1 and self.distribution != "lognormal":
+            return "exponential"
+        return self.distribution or ("mixed_erlang" if scv < 0.5 else "coxian")
+
+    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+        """Draw ``size`` independent times."""
+        return self.sampler()(rng, size)
+
+    def sampler(self, mean: float | None = None) -> Sampler:
+        """Return :meth:`sample` with its set-up done once, rescaled to ``mean`` if one is given."""
+        from queuewise.core.draws import exponentials, uniforms  # numba is slow to import
+
+        scv, scale = self.variability, self.expectation if mean is None else mean
+        match self.family:
+            case "empirical":
+                values = self._unit_samples() * scale
+                return lambda rng, size: values[rng.integers(values.size, size=size)]
+            case "deterministic":
+                return lambda rng, size: np.full(size, scale)
+            case "exponential":
+                return lambda rng, size: exponentials(rng, size, scale)
+            case "gamma":
+                return lambda rng, size: rng.gamma(1 / scv, scv * scale, size)
+            case "lognormal":
+                spread, median = math.sqrt(math.log1p(scv)), scale / math.sqrt(1 + scv)
+                return lambda rng, size: median * np.exp(spread * rng.standard_normal(size))
+            case "coxian":
+                return lambda rng, size: (
+                    exponentials(rng, size, scale / 2)
+                    + exponentials(rng, size, scale * scv, chance=1 / (2 * scv))
+                )
+            case "hyperexponential":
+                chance = _fast_branch(scv)
+                return lambda rng, size: (
+                    exponentials(rng, size, scale / 2)
+                    / np.where(uniforms(rng, size) < chance, chance, 1 - chance)
+                )
+            case _:
+                stages, shorter = _erlang_mixture(scv)
+                stage = scale / (stages - shorter)
+                if stages > _FEW_STAGES:
+                    return lambda rng, size: rng.gamma(
+                        stages - (uniforms(rng, size) < shorter), stage
+                    )
+                return lambda rng, size: sum(
+                    (exponentials(rng, size, stage) for _ in range(stages - 1)),
+                    exponentials(rng, size, stage, chance=1 - shorter),
+                )
+
+    def survival(self, time: ArrayLike) -> NDArray[np.float64]:
+        """Return :math:`P(X > t)` for each time :math:`t \\ge 0`."""
+        t = np.asarray(time, dtype=float) / self.expectation
+        scv = self.variability
+        match self.family:
+            case "empirical":
+                ordered = np.sort(self._unit_samples())
+                return 1 - np.searchsorted(ordered, t, side="right") / ordered.size
+            case "deterministic":
+                return (t < 1).astype(float)
+            case "exponential":
+                return np.exp(-t)
+            case "gamma":
+                return special.gammaincc(1 / scv, t / scv)
+            case "lognormal":
+                variance = math.log1p(scv)
+                with np.errstate(divide="ignore"):
+                    return special.ndtr(-(np.log(t) + variance / 2) / math.sqrt(variance))
+            case "coxian":
+                # exprel keeps this accurate where the two stages have nearly the same rate.
+                in_second = t / scv * np.exp(-t / scv) * special.exprel((1 / scv - 2) * t)
+                return np.exp(-2 * t) + in_second
+            case "hyperexponential":
+                chance = _fast_branch(scv)
+                return chance * np.exp(-2 * chance * t) + (1 - chance) * np.exp(
+                    -2 * (1 - chance) * t
+                )
+            case _:
+                stages, shorter = _erlang_mixture(scv)
+                scaled = (stages - shorter) * t
+                longer = (1 - shorter) * special.gammaincc(stages, scaled)
+                return shorter * special.gammaincc(stages - 1, scaled) + longer
+
+    def _unit_samples(self) -> NDArray[np.float64]:
+        values = np.array(self.samples)
+        return values / values.mean()
+
+
+_SCV_RANGE = {
+    "exponential": (1, 1),
+    "deterministic": (0, 0),
+    "coxian": (0.5, math.inf),
+    "hyperexponential": (1, math.inf),
+}
+
+
+def _fast_branch(scv: float) -> float:
+    """Probability of the fast branch of a hyperexponential with balanced means."""
+    return (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
+
+
+def _erlang_mixture(scv: float) -> tuple[int, float]:
+    """Return k, and the probability of using only k - 1 stages."""
+    stages = math.ceil(1 / scv)
+    root = math.sqrt(max(stages * (1 + scv - stages * scv), 0))
+    return stages, min(max((stages * scv - root) / (1 + scv), 0), 1 - 1e-15)

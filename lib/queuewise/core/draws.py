@@ -1,0 +1,39 @@
+"""Uniform and exponential numbers in bulk, several times faster than one at a time.
+
+A block is SplitMix64 from a starting point that the caller's generator picks. Its terms do not
+depend on each other, so the loop runs on vector instructions, and so does numpy's logarithm.
+"""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+
+@njit(cache=True)
+def _split_mix(start: np.uint64, out: NDArray[np.float64]) -> None:
+    for index in range(out.size):
+        z = start + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
+        z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        out[index] = (np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def uniforms(rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+    """Draw numbers strictly between 0 and 1."""
+    out = np.empty(size)
+    _split_mix(rng.integers(2**64, dtype=np.uint64), out)
+    return out
+
+
+def exponentials(
+    rng: np.random.Generator, size: int, mean: float = 1.0, chance: float = 1.0
+) -> NDArray[np.float64]:
+    """Draw numbers that are exponential with probability ``chance``, and otherwise 0."""
+    out = uniforms(rng, size)
+    if chance < 1:
+        # Below `chance`, the number that made the choice is uniform again once rescaled.
+        out *= 1 / chance
+        out.clip(0.0, 1.0, out=out)
+    np.log(out, out=out)
+    out *= -mean
+    return out

@@ -1,0 +1,149 @@
+"""The one result convention. Each paper's result adds its decision to :class:`Result`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from html import escape
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from queuewise.core.display import table_html, text
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Table:
+    """Part of an answer, in the user's names. ``name`` becomes the name of its CSV file."""
+
+    name: str
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """What to plot of an answer: each series has one value for each entry of ``x``.
+
+    ``bars`` and ``stacked`` suit names on the x axis; ``steps`` suits numbers.
+    """
+
+    style: Literal["bars", "stacked", "steps"]
+    title: str
+    x_label: str
+    y_label: str
+    x: Sequence[str] | Sequence[float]
+    series: Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The obvious decision, scored like the answer. ``objective`` is infinite if it is unstable."""
+
+    name: str
+    objective: float
+    ci95: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """An answer with its diagnostics.
+
+    Attributes:
+        method: The method that gave it.
+        objective: Its cost or revenue.
+        converged: False if a tolerance was not reached. The answer is then the best one found.
+        ci95: Half-width of the objective's 95% interval, or None if it is not simulated.
+        baseline: The obvious alternative, where there is one.
+        warnings: What the user should know before acting on the answer.
+        notes: How the input was understood, such as the moments of measured samples.
+    """
+
+    kind: ClassVar[str]
+    objective_name: ClassVar[str]
+    maximise: ClassVar[bool] = False
+
+    method: str
+    objective: float
+    converged: bool
+    ci95: float | None = None
+    baseline: Baseline | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, object]:
+        """Return the kind's own headline figures, by label."""
+        raise NotImplementedError
+
+    def tables(self) -> list[Table]:
+        """Return the decision and its performance, the decision first."""
+        raise NotImplementedError
+
+    def chart(self) -> Chart:
+        """Describe one plot of the decision."""
+        raise NotImplementedError
+
+    def attachments(self) -> dict[str, Any]:
+        """Return JSON data to be stored beside the result, such as a policy, by file name."""
+        return {}
+
+    @property
+    def gain(self) -> float | None:
+        """The improvement on the baseline, as a fraction of the baseline's objective."""
+        if self.baseline is None or not 0 < abs(self.baseline.objective) < math.inf:
+            return None
+        change = (self.objective - self.baseline.objective) / abs(self.baseline.objective)
+        return change if self.maximise else -change
+
+    def headline(self) -> dict[str, str]:
+        """Return every headline figure as text, by label."""
+        lines = {self.objective_name: _with_interval(self.objective, self.ci95)}
+        if self.baseline is not None:
+            score = _with_interval(self.baseline.objective, self.baseline.ci95)
+            lines["baseline"] = f"{score} with {self.baseline.name}"
+        if self.gain is not None:
+            lines["gain over the baseline"] = f"{round(self.gain, 4) + 0.0:.2%}"
+        lines |= {label: text(value) for label, value in self.summary().items()}
+        return lines | {"method": self.method, "converged": text(self.converged)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as JSON data. Fields with ``repr=False`` are left out."""
+        header = {"format": "queuewise-result", "format_version": FORMAT_VERSION, "kind": self.kind}
+        return header | _public_fields(self) | {"gain": self.gain}
+
+    def _repr_html_(self) -> str:
+        parts = [table_html(("figure", "value"), list(self.headline().items()))]
+        remarks = [*(f"Warning: {warning}" for warning in self.warnings), *self.notes]
+        parts += [f'<p class="qw-remark mathjax_ignore">{escape(line)}</p>' for line in remarks]
+        parts += [table_html(table.columns, table.rows, table.title) for table in self.tables()]
+        return "".join(parts)
+
+
+def _with_interval(value: float, ci95: float | None) -> str:
+    if math.isinf(value):
+        return "unbounded"
+    return text(value) if ci95 is None else f"{text(value)} ± {ci95:.2g} (95%)"
+
+
+def _public_fields(record: Any) -> dict[str, Any]:
+    return {f.name: _plain(getattr(record, f.name)) for f in fields(record) if f.repr}
+
+
+def _plain(value: Any) -> Any:
+    """Convert to JSON's types. JSON has no infinity or NaN, so they become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, BaseModel):
+        return _plain(value.model_dump())
+    if is_dataclass(value):
+        return _public_fields(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    return value

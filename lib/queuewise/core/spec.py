@@ -1,0 +1,135 @@
+"""The base of every model: validated once, then frozen."""
+
+import re
+import reprlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+    model_validator,
+)
+
+from queuewise.core.display import model_html
+from queuewise.core.errors import InputError, check_choice
+
+
+def keyword(text: Any) -> Any:
+    """Normalise a field name or keyword, so that ``Arrival Rate`` means ``arrival_rate``."""
+    return re.sub(r"[\s_-]+", "_", text.strip().casefold()) if isinstance(text, str) else text
+
+
+def _whole(value: Any) -> Any:
+    """Let ``1e3`` and ``4.0`` count as whole numbers."""
+    if isinstance(value, str) and not value.strip().isdecimal():
+        try:
+            return float(value)
+        except ValueError:
+            pass
+    return value
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+#: Annotate a ``Literal`` with this to accept it in any letter case.
+AnyCase = BeforeValidator(keyword)
+
+_CAUSES = {
+    "missing": "this field is required",
+    "float_parsing": "expected a number, with a point for decimals, but found {found}",
+    "float_type": "expected a number, but found {found}",
+    "int_parsing": "expected a whole number, but found {found}",
+    "int_type": "expected a whole number, but found {found}",
+    "int_from_float": "expected a whole number, but found {found}",
+    "finite_number": "expected a finite number, but found {found}",
+    "dict_type": "expected names with values, but found {found}",
+    "model_type": "expected fields with values, but found {found}",
+    "tuple_type": "expected a list, but found {found}",
+}
+
+
+def first_problem(error: ValidationError, data: Any) -> InputError:
+    """Turn pydantic's report on ``data`` into one error that names the place and the cause."""
+    # A union reports each branch. The branch that got furthest is the one the user meant.
+    problems = error.errors()
+    rivals = [p for p in problems if p["loc"][:1] == problems[0]["loc"][:1]]
+    problem = max(rivals, key=lambda p: (len(p["loc"]), p["type"] == "value_error"))
+    place = _walk(data, problem["loc"], keep_last=problem["type"] == "missing")
+    inner = problem.get("ctx", {}).get("error")
+    if isinstance(inner, InputError):
+        return InputError(inner.cause, place + inner.place, inner.source)
+    if inner is not None:
+        return InputError(str(inner), place)
+    found = "nothing" if problem["input"] is None else reprlib.repr(problem["input"])
+    if problem["type"] in _CAUSES:
+        return InputError(_CAUSES[problem["type"]].format(found=found), place)
+    demand = problem["msg"].replace("Input should", "must").replace("String should", "must")
+    return InputError(f"{demand}, but found {found}", place)
+
+
+def _walk(data: Any, location: tuple[str | int, ...], keep_last: bool) -> tuple[str | int, ...]:
+    """Drop from a location the labels that pydantic gives to the branches of a union."""
+    place: list[str | int] = []
+    for step in location:
+        if isinstance(data, Mapping):
+            keys = [key for key in data if key == step] or [
+                key for key in data if keyword(str(key)) == keyword(str(step))
+            ]
+            if keys:
+                place.append(step)
+                data = data[keys[0]]
+        elif isinstance(data, list | tuple) and isinstance(step, int):
+            place.append(step)
+            data = data[step] if step < len(data) else None
+    return (*place, location[-1]) if keep_last else tuple(place)
+
+
+class Spec(BaseModel):
+    """A frozen description of a system, or of a part of one.
+
+    Construction raises :class:`InputError`. A validator may raise it too, with a place relative
+    to its own model.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    if not TYPE_CHECKING:  # type checkers keep the signature that they derive from the fields
+
+        def __init__(self, /, **fields: Any) -> None:
+            try:
+                super().__init__(**fields)
+            except ValidationError as error:
+                raise first_problem(error, fields) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return {} if data is None else data  # a name with nothing after it takes the defaults
+        fields: dict[str, Any] = {}
+        for key, value in data.items():
+            name = keyword(key)
+            if name not in cls.model_fields:
+                check_choice("field", key, cls.model_fields, (key,))
+            if name in fields:
+                raise InputError("this field is given twice", (key,))
+            fields[name] = value
+        return fields
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def _repr_html_(self) -> str:
+        return model_html(type(self).__name__, self.model_dump(exclude_defaults=True))

@@ -1,0 +1,107 @@
+"""Independent tasks, run on the local cores or on a cluster, and stored as they finish.
+
+Three environment variables steer every sweep. The command sets them from its options.
+
+``QUEUEWISE_WORKERS``
+    Local processes. The default is one for each core.
+``QUEUEWISE_SCHEDULER``
+    The address of a dask.distributed scheduler, to use in place of the local cores.
+``QUEUEWISE_PIECES``
+    A folder for finished pieces. Without it nothing is stored.
+"""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from queuewise.core.errors import InputError
+from queuewise.core.pieces import Piece, code_version, load_piece, piece_path, save_piece
+from queuewise.core.progress import progress, report
+
+Value = TypeVar("Value")
+Task = Mapping[str, Any]
+Finished = Iterator[tuple[int, Piece]]
+
+
+def sweep(function: Callable[..., Value], tasks: Iterable[Task], label: str) -> list[Value]:
+    """Return ``[function(**task) for task in tasks]``, computed in parallel.
+
+    The function must stand at the top level of a module and depend on its arguments alone, so
+    a task that draws random numbers carries its own seed.
+    """
+    tasks = list(tasks)
+    folder = os.environ.get("QUEUEWISE_PIECES")
+    paths = [piece_path(Path(folder), function, task) for task in tasks] if folder else []
+    pieces = {i: piece for i, path in enumerate(paths) if (piece := load_piece(path)) is not None}
+    missing = {index: task for index, task in enumerate(tasks) if index not in pieces}
+    if missing:
+        address = os.environ.get("QUEUEWISE_SCHEDULER")
+        work = _on_cluster(function, missing, address) if address else _locally(function, missing)
+        for index, piece in progress(work, label, len(missing)):
+            pieces[index] = piece
+            if paths:
+                save_piece(paths[index], piece)
+    if folder:
+        seconds = sum(piece.seconds for piece in pieces.values())
+        reused = len(tasks) - len(missing)
+        report(f"{label}: {len(tasks)} pieces ({reused} reused), {seconds:.1f} s of processor time")
+    return [pieces[index].value for index in range(len(tasks))]
+
+
+def connect(address: str) -> Any:
+    """Return a client of the dask scheduler at ``address``."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("needs the `cluster` extra of queuewise", ("scheduler",)) from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach {address}: {error}", ("scheduler",)) from None
+
+
+def _compute(function: Callable[..., Any], index: int, task: Task) -> tuple[int, Piece]:
+    started = time.process_time()
+    value = function(**task)
+    return index, Piece(value, time.process_time() - started)
+
+
+def _locally(function: Callable[..., Any], tasks: Mapping[int, Task]) -> Finished:
+    workers = int(os.environ.get("QUEUEWISE_WORKERS") or joblib.cpu_count())
+    # One thread each: more would oversubscribe, and would change the order of rounding.
+    with threadpool_limits(1), joblib.parallel_config("loky", inner_max_num_threads=1):
+        run = joblib.Parallel(
+            workers if len(tasks) > 1 else 1, return_as="generator_unordered", max_nbytes=None
+        )
+        yield from run(joblib.delayed(_compute)(function, *entry) for entry in tasks.items())
+
+
+def _compute_remotely(
+    function: Callable[..., Any], index: int, task: Task, expected_code: str
+) -> tuple[int, Piece]:
+    if code_version(function) != expected_code:
+        raise InputError(
+            "a worker has other versions of queuewise or its numerical libraries", ("scheduler",)
+        )
+    with threadpool_limits(1):
+        return _compute(function, index, task)
+
+
+def _on_cluster(function: Callable[..., Any], tasks: Mapping[int, Task], address: str) -> Finished:
+    with connect(address) as client:
+        from distributed import as_completed
+
+        if not client.nthreads():
+            report(f"waiting for a worker to join {address}")
+        code = code_version(function)
+        futures = [
+            client.submit(_compute_remotely, function, index, task, code, pure=False)
+            for index, task in tasks.items()
+        ]
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()
