@@ -1,0 +1,1 @@
+"""Capacity allocation in open queueing networks (Dieker, Ghosh and Squillante)."""

@@ -1,0 +1,12 @@
+"""The largest networks and runs that the capacity solvers accept."""
+
+MAX_STATIONS = 500
+MAX_SERVERS = 20_000
+#: A run that reaches this many service completions stops, and reports that it did not converge.
+MAX_COMPLETIONS = 1_000_000_000
+
+LIMITS: dict[str, int] = {
+    "stations in a network": MAX_STATIONS,
+    "whole servers in a network": MAX_SERVERS,
+    "service completions in one simulation run": MAX_COMPLETIONS,
+}
