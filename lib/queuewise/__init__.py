@@ -1,0 +1,56 @@
+"""Capacity, routing, reservation and speed scaling for queueing systems.
+
+``solve(load_model("my.yml"))`` works for every kind of model. The packages ``capacity``,
+``routing``, ``reservation`` and ``speed_scaling`` hold the model classes.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from queuewise.core.errors import InputError, InputWarning
+from queuewise.kinds import KINDS
+
+if TYPE_CHECKING:
+    from queuewise.core.distributions import Distribution
+    from queuewise.core.functions import Function
+    from queuewise.core.result import Result
+    from queuewise.dispatch import evaluate, solve
+    from queuewise.files.models import load_model
+    from queuewise.publishing.report import save_result
+
+__all__ = [
+    "Distribution",
+    "Function",
+    "InputError",
+    "InputWarning",
+    "Result",
+    "evaluate",
+    "load_model",
+    "save_result",
+    "solve",
+]
+
+# Imported on first use, so that `queuewise --help` need not wait for numpy.
+_HOMES = {
+    "Distribution": "core.distributions",
+    "Function": "core.functions",
+    "Result": "core.result",
+    "evaluate": "dispatch",
+    "load_model": "files.models",
+    "save_result": "publishing.report",
+    "solve": "dispatch",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in KINDS:
+        return import_module(f"queuewise.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"queuewise.{_HOMES[name]}"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("queuewise")
+    raise AttributeError(f"module 'queuewise' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *KINDS])

@@ -1,5 +1,6 @@
 """Numbers, models and tables as text or HTML. Users' names are always escaped."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import islice
@@ -10,6 +11,9 @@ import numpy as np
 
 #: Rows shown on a screen. Files hold them all.
 VISIBLE_ROWS = 60
+
+_NUMERIC = re.compile(r"[-+−–±<>≤≥(]?[-+−–±\d\s.,%e×/()*†]*")
+_ALIGN_RIGHT = ' class="qw-number"'
 
 
 def text(value: object) -> str:
@@ -24,19 +28,39 @@ def text(value: object) -> str:
     return str(value)
 
 
-def table_html(columns: Sequence[str], rows: Sequence[Sequence[object]], title: str = "") -> str:
-    """Return a table with at most ``VISIBLE_ROWS`` rows, which says how many it leaves out."""
-    head = "".join(f"<th>{escape(column)}</th>" for column in columns)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(text(cell))}</td>" for cell in row) + "</tr>"
-        for row in rows[:VISIBLE_ROWS]
-    )
-    if len(rows) > VISIBLE_ROWS:
-        body += f'<tr><td colspan="{len(columns)}">… {len(rows) - VISIBLE_ROWS:,} more</td></tr>'
+def numeric_columns(rows: Sequence[Sequence[object]]) -> set[int]:
+    """Return the positions of the columns that are best aligned to the right."""
+    return {
+        position
+        for position, cells in enumerate(zip(*rows, strict=True))
+        if all(isinstance(c, Real | None) or _NUMERIC.fullmatch(str(c)) for c in cells)
+    }
+
+
+def table_html(
+    columns: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    title: str = "",
+    most_rows: int = VISIBLE_ROWS,
+) -> str:
+    """Return a table of at most ``most_rows`` rows, which says how many it leaves out."""
+    numeric = numeric_columns(rows[:most_rows])
+
+    def line(tag: str, cells: Sequence[object]) -> str:
+        parts = (
+            f"<{tag}{_ALIGN_RIGHT * (position in numeric)}>{escape(text(cell))}</{tag}>"
+            for position, cell in enumerate(cells)
+        )
+        return f"<tr>{''.join(parts)}</tr>"
+
+    head = line("th", columns) if any(columns) else ""
+    body = "".join(line("td", row) for row in rows[:most_rows])
+    if len(rows) > most_rows:
+        body += f'<tr><td colspan="{len(columns)}">… {len(rows) - most_rows:,} more</td></tr>'
     caption = f"<caption>{escape(title)}</caption>" if title else ""
     return (
         '<div class="qw-scroll tex2jax_ignore mathjax_ignore"><table class="qw-table">'
-        f"{caption}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+        f"{caption}<thead>{head}</thead><tbody>{body}</tbody></table></div>"
     )
 
 

@@ -1,4 +1,4 @@
-"""The one error for bad or infeasible input."""
+"""The one error for bad or infeasible input, and how its messages are put."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -24,6 +24,14 @@ class InputError(ValueError):
     def __str__(self) -> str:
         parts = (self.source, ".".join(map(str, self.place)), self.cause)
         return ": ".join(part for part in parts if part)
+
+
+class InputWarning(UserWarning):
+    """A file was read in a way that its author should confirm."""
+
+
+class BuildError(RuntimeError):
+    """A chapter or the book failed to build, through no fault of the input."""
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

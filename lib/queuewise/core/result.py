@@ -114,12 +114,16 @@ class Result:
         header = {"format": "queuewise-result", "format_version": FORMAT_VERSION, "kind": self.kind}
         return header | _public_fields(self) | {"gain": self.gain}
 
-    def _repr_html_(self) -> str:
-        parts = [table_html(("figure", "value"), list(self.headline().items()))]
+    def _headline_html(self) -> str:
+        """Return the headline figures, warnings and notes as HTML."""
+        parts = [table_html(("", ""), list(self.headline().items()))]
         remarks = [*(f"Warning: {warning}" for warning in self.warnings), *self.notes]
         parts += [f'<p class="qw-remark mathjax_ignore">{escape(line)}</p>' for line in remarks]
-        parts += [table_html(table.columns, table.rows, table.title) for table in self.tables()]
         return "".join(parts)
+
+    def _repr_html_(self) -> str:
+        tables = (table_html(table.columns, table.rows, table.title) for table in self.tables())
+        return self._headline_html() + "".join(tables)
 
 
 def _with_interval(value: float, ci95: float | None) -> str:

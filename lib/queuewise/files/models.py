@@ -1,0 +1,106 @@
+"""A model file, with the files that it refers to, as a validated model."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from queuewise.core.errors import InputError, Place, check_choice, suggestion
+from queuewise.core.spec import keyword
+from queuewise.files.documents import Block, locating, parse_json, read_document
+from queuewise.files.samples import SampleFile, read_samples
+from queuewise.files.tables import RateTable, TableFile, read_rates
+from queuewise.files.text import read_text
+from queuewise.kinds import KINDS, model_class
+
+Layout = TypeVar("Layout", bound=TableFile)
+
+#: Fields that hold a distribution, and may therefore name a file of samples.
+_DISTRIBUTIONS = {"arrivals", "service", "gathering", "setup"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls"}
+
+
+def load_model(path: Path | str, *, kind: str | None = None) -> Any:
+    """Read a YAML or JSON model file, of any kind unless ``kind`` demands one.
+
+    Paths in the file are relative to it.
+    """
+    with opened_model(Path(path)) as model:
+        if kind not in (None, model.kind):
+            raise InputError(f"expected a {kind} model, but found {model.kind}", ("kind",))
+        return model
+
+
+@contextmanager
+def opened_model(path: Path) -> Iterator[Any]:
+    """Yield a file's model. An input error in the block, too, is traced to its line."""
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(
+            "is a table, not a model. Name it under `rates` in a model file: "
+            "`queuewise example routing_from_table` gives one to start from",
+            source=str(path),
+        )
+    document = read_document(path)
+    with locating(path, document):
+        key = _kind_key(document)
+        kind = keyword(str(document[key]))
+        check_choice("kind", kind, KINDS, (key,))
+        fields = _with_contents(document, (), path.parent, kind)
+        yield model_class(kind)(**fields | {key: kind})
+
+
+def _kind_key(document: Block) -> str:
+    for key in document:
+        if keyword(key) == "kind":
+            return key
+    for key in document:
+        if (hint := suggestion(key, ["kind"])).endswith("?"):
+            raise InputError(f"unknown field {key!r}; {hint}", (key,))
+    raise InputError(f"this field is required; choose from {', '.join(KINDS)}", ("kind",))
+
+
+def _with_contents(node: Any, place: Place, folder: Path, kind: str) -> Any:
+    """Copy a document, with each reference to a file replaced by what the file holds."""
+    match [keyword(step) for step in place]:
+        case ["rates"] if kind == "routing" and _is_reference(node):
+            table = _layout(RateTable, node, place)
+            return read_rates(_resolve(folder, table.file, place), table)
+        case ["policy"] if kind == "speed_scaling" and isinstance(node, str):
+            path = _resolve(folder, node, place)
+            return parse_json(read_text(path), path)
+        case [*_, field, "samples"] if field in _DISTRIBUTIONS and isinstance(node, str | Block):
+            column = _layout(SampleFile, node, place)
+            return read_samples(_resolve(folder, column.file, place), column)
+    if not isinstance(node, Block):
+        return node
+    return {
+        key: _with_contents(part, (*place, key), folder, kind)
+        if len(place) < 4 and (kind != "routing" or not place)
+        else part
+        for key, part in node.items()
+    }
+
+
+def _is_reference(rates: Any) -> bool:
+    """A server named ``file`` has a mapping under it, where a reference has a path."""
+    if isinstance(rates, Block):
+        return bool(rates) and all(isinstance(part, str) for part in rates.values())
+    return isinstance(rates, str)
+
+
+def _layout(layout: type[Layout], node: str | Block, place: Place) -> Layout:
+    try:
+        return layout(file=node) if isinstance(node, str) else layout(**node)
+    except InputError as error:
+        raise InputError(error.cause, place + error.place) from None
+
+
+def _resolve(folder: Path, name: str, place: Place) -> Path:
+    # The second spelling is for a model file that was written on Windows.
+    for path in (folder / name, folder / name.replace("\\", "/")):
+        try:
+            if path.is_file():
+                return path
+        except OSError:
+            break
+    raise InputError(f"there is no file {str(folder / name)[:300]!r}", place)

@@ -1,0 +1,108 @@
+"""Tables of rates or service times, by class and server."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from queuewise.core.errors import InputError
+from queuewise.core.spec import AnyCase, Name, Spec
+from queuewise.files.grids import Grid, read_grid
+from queuewise.files.numbers import DecimalMark, is_number
+from queuewise.files.text import at_line, caution
+
+_SUMMARY_NAMES = {"total", "totals", "sum", "grand total", "average", "mean"}
+
+
+class TableFile(Spec):
+    """A CSV, TSV or xlsx file, and how to read its numbers."""
+
+    file: Name = Field(description="The path, relative to the model file.")
+    sheet: Name | None = Field(default=None, description="The sheet, if a workbook has several.")
+    decimal: Annotated[DecimalMark, AnyCase] | None = Field(
+        default=None, description="The decimal mark. Needed only where the numbers cannot tell."
+    )
+
+
+class RateTable(TableFile):
+    """A table with names along the top and down the first column."""
+
+    values: Annotated[Literal["rates", "service_times"], AnyCase] = Field(
+        default="rates", description="What the cells hold. Empty or zero means not allowed there."
+    )
+    rows: Annotated[Literal["classes", "servers"], AnyCase] = Field(
+        default="classes", description="What each row stands for."
+    )
+
+
+def read_rates(path: Path | str, layout: RateTable | None = None) -> dict[str, dict[str, float]]:
+    """Return server → class → rate, with 0 where a class is not allowed."""
+    layout = layout or RateTable(file=str(path))
+    grid = read_grid(Path(path), layout.sheet)
+    top = _header_line(grid)
+    # A title may start further left than the table does.
+    lines = [line for line in grid.rows if line > top]
+    if not lines:
+        raise grid.error(top, "has a header but no rows below it")
+    used = [
+        column
+        for column in range(len(grid.rows[top]))
+        if any(grid.rows[line][column] != "" for line in (top, *lines))
+    ]
+    body = {line: [grid.rows[line][column] for column in used] for line in lines}
+    columns = [str(grid.rows[top][column]) for column in used[1:]]
+    _check_names(grid, "column", [(top, name) for name in columns])
+    _check_names(grid, "row", [(line, str(row[0])) for line, row in body.items()])
+    mark = layout.decimal or grid.decimal_mark(
+        (line, cell) for line, row in body.items() for cell in row[1:]
+    )
+    rates: dict[str, dict[str, float]] = {}
+    for line, (label, *cells) in body.items():
+        name = str(label)
+        for column, cell in zip(columns, cells, strict=True):
+            value = 0.0 if cell == "" else grid.number(line, cell, mark, name, column)
+            if value and layout.values == "service_times":
+                value = 1 / value
+                if math.isinf(value):
+                    raise grid.error(line, "this time is too small to invert", name, column)
+            server, job_class = (name, column) if layout.rows == "servers" else (column, name)
+            rates.setdefault(server, {})[job_class] = value
+    return rates
+
+
+def _header_line(grid: Grid) -> int:
+    """Find the first of the widest rows: titles and notes above the header are narrower."""
+    widths = {line: sum(cell != "" for cell in row[1:]) for line, row in grid.rows.items()}
+    top = max(widths, key=widths.__getitem__)
+    if not widths[top]:
+        raise InputError(
+            "has one column only; expected names down the first column and along the top, "
+            "separated by commas, semicolons or tabs",
+            source=str(grid.path),
+        )
+    corner, *names = (cell for cell in grid.rows[top] if cell != "")
+    if len(names) < widths[top]:
+        names.insert(0, corner)
+    if all(map(is_number, names[1:] or names)) and any(map(is_number, names)):
+        if any(widths[line] for line in widths if line < top):
+            raise grid.error(top, "has more values than the header has names")
+        if grid.rows[top][0] != "":
+            if not all(str(name).isdecimal() for name in names):
+                raise grid.error(top, "expected a header with a name for each column")
+            caution(at_line(grid.path, top), "was read as the header, though it holds numbers.")
+    return top
+
+
+def _check_names(grid: Grid, what: str, names: list[tuple[int, str]]) -> None:
+    seen = set()
+    for line, name in names:
+        if not name:
+            raise grid.error(line, f"a {what} has values but no name")
+        if name in seen:
+            raise grid.error(line, f"the {what} {name!r} is given twice")
+        if name.casefold().rstrip(":") in _SUMMARY_NAMES:
+            caution(
+                at_line(grid.path, line), f"the {what} {name!r} was read as data, not a summary."
+            )
+        seen.add(name)

@@ -1,0 +1,1 @@
+"""Chapters into notebooks, pages and the book."""

@@ -1,0 +1,46 @@
+"""A result as text for a terminal."""
+
+import re
+import sys
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from queuewise.core.display import VISIBLE_ROWS, numeric_columns, text
+from queuewise.core.result import Result
+
+
+def print_result(result: Result) -> None:
+    """Print the decision, then what it achieves."""
+    # Wrapping or cutting would mangle names and digits, so a wide table stays wide.
+    console = Console(width=10_000, highlight=False, file=sys.stdout)
+    for table in result.tables():
+        console.print(_literal(table.title), style="bold")
+        console.print(_table(table.columns, table.rows[:VISIBLE_ROWS]))
+        if len(table.rows) > VISIBLE_ROWS:
+            console.print(f"… {len(table.rows) - VISIBLE_ROWS:,} more rows; --out DIR writes all")
+        console.print()
+    headline = result.headline()
+    width = max(map(len, headline))
+    for label, value in headline.items():
+        console.print(_literal(f"{label:<{width}}  {value}"))
+    for note in result.notes:
+        console.print(_literal(note))
+
+
+def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    numeric = numeric_columns(rows)
+    for position, column in enumerate(columns):
+        table.add_column(_literal(column), justify="right" if position in numeric else "left")
+    for row in rows:
+        table.add_row(*(_literal(text(cell)) for cell in row))
+    return table
+
+
+def _literal(words: str) -> Text:
+    """Keep a name from acting as markup or as a terminal's control code."""
+    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", words))
