@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Derandomised, so that every run tries the same examples.
@@ -10,3 +15,23 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run a program, by default this checkout's queuewise, and check its exit code."""
+
+    def run(*arguments, program=(sys.executable, "-m", "queuewise"), expect=0, env=None, **options):
+        # Under `make test`, make's own variables would leak into the makes that tests start.
+        clean = {k: v for k, v in os.environ.items() if not k.startswith(("MAKE", "MFLAGS"))}
+        done = subprocess.run(
+            [*program, *map(str, arguments)],
+            env=clean | (env or {}),
+            capture_output=True,
+            encoding="utf-8",
+            **options,
+        )
+        assert done.returncode == expect, done.stdout + done.stderr
+        return done
+
+    return run

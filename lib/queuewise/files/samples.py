@@ -11,7 +11,8 @@ from queuewise.files.numbers import is_number
 from queuewise.files.tables import TableFile
 from queuewise.files.text import at_line, caution, reading
 
-_NOT_A_HEADER = {"nan", "inf", "+inf", "-inf", "infinity", "-infinity"}
+# Marks of a missing value: refused like any other bad cell, not taken for a header.
+_NOT_A_HEADER = {"nan", "na", "n/a", "#n/a", "null", "inf", "+inf", "-inf", "infinity", "-infinity"}
 
 
 class SampleFile(TableFile):

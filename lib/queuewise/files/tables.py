@@ -1,6 +1,8 @@
 """Tables of rates or service times, by class and server."""
 
 import math
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -39,19 +41,15 @@ class RateTable(TableFile):
 def read_rates(path: Path | str, layout: RateTable | None = None) -> dict[str, dict[str, float]]:
     """Return server → class → rate, with 0 where a class is not allowed."""
     layout = layout or RateTable(file=str(path))
-    grid = read_grid(Path(path), layout.sheet)
+    grid = _without_margin(read_grid(Path(path), layout.sheet))
     top = _header_line(grid)
-    # A title may start further left than the table does.
-    lines = [line for line in grid.rows if line > top]
-    if not lines:
+    body = {line: row for line, row in grid.rows.items() if line > top}
+    if not body:
         raise grid.error(top, "has a header but no rows below it")
-    used = [
-        column
-        for column in range(len(grid.rows[top]))
-        if any(grid.rows[line][column] != "" for line in (top, *lines))
-    ]
-    body = {line: [grid.rows[line][column] for column in used] for line in lines}
-    columns = [str(grid.rows[top][column]) for column in used[1:]]
+    # A note above the header may lie further right than the table does.
+    used = [any(cells) for cells in zip(grid.rows[top], *body.values(), strict=True)]
+    body = {line: list(compress(row, used)) for line, row in body.items()}
+    columns = [str(cell) for cell in compress(grid.rows[top], used)][1:]
     _check_names(grid, "column", [(top, name) for name in columns])
     _check_names(grid, "row", [(line, str(row[0])) for line, row in body.items()])
     mark = layout.decimal or grid.decimal_mark(
@@ -71,25 +69,31 @@ def read_rates(path: Path | str, layout: RateTable | None = None) -> dict[str, d
     return rates
 
 
+def _without_margin(grid: Grid) -> Grid:
+    """Drop a first column that holds only titles, left of the table."""
+    while not any(row[0] and any(row[1:]) for row in grid.rows.values()):
+        rest = {line: row[1:] for line, row in grid.rows.items() if any(row[1:])}
+        if not rest:
+            raise InputError(
+                "has one column only; expected names down the first column and along the top, "
+                "separated by commas, semicolons or tabs",
+                source=str(grid.path),
+            )
+        grid = replace(grid, rows=rest)
+    return grid
+
+
 def _header_line(grid: Grid) -> int:
     """Find the first of the widest rows: titles and notes above the header are narrower."""
-    widths = {line: sum(cell != "" for cell in row[1:]) for line, row in grid.rows.items()}
+    widths = {line: sum(map(bool, row[1:])) for line, row in grid.rows.items()}
     top = max(widths, key=widths.__getitem__)
-    if not widths[top]:
-        raise InputError(
-            "has one column only; expected names down the first column and along the top, "
-            "separated by commas, semicolons or tabs",
-            source=str(grid.path),
-        )
-    corner, *names = (cell for cell in grid.rows[top] if cell != "")
-    if len(names) < widths[top]:
-        names.insert(0, corner)
-    if all(map(is_number, names[1:] or names)) and any(map(is_number, names)):
+    corner, *names = grid.rows[top]
+    if all(map(is_number, filter(None, names))):
         if any(widths[line] for line in widths if line < top):
             raise grid.error(top, "has more values than the header has names")
-        if grid.rows[top][0] != "":
-            if not all(str(name).isdecimal() for name in names):
-                raise grid.error(top, "expected a header with a name for each column")
+        if not all(str(name).isdecimal() for name in filter(None, names)):
+            raise grid.error(top, "expected a header with a name for each column")
+        if corner:
             caution(at_line(grid.path, top), "was read as the header, though it holds numbers.")
     return top
 
