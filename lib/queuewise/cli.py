@@ -91,12 +91,14 @@ def run(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    several: Annotated[str, typer.Option("--set-several", hidden=True)] = "",  # make's SET
 ) -> None:
     """Rerun one chapter with other parameters, or on your own model."""
-    from queuewise.publishing.parameters import check_files, resolve_parameters
+    from queuewise.publishing.parameters import check_files, resolve_parameters, split_settings
 
     check_choice("chapter", chapter, KINDS)
-    parameters = resolve_parameters(chapter, profile, params, settings or ())
+    settings = [*split_settings(several), *(settings or ())]
+    parameters = resolve_parameters(chapter, profile, params, settings)
     check_files(chapter, parameters)
     environment = _build_environment(workers, scheduler)
     from queuewise.publishing.run import run_chapter

@@ -20,7 +20,7 @@ from queuewise.core.display import table_html
 from queuewise.core.result import Result
 from queuewise.files.models import load_model
 from queuewise.files.results import csv_bytes
-from queuewise.publishing.pages import data_uri, figure_html, status_badge
+from queuewise.publishing.pages import data_uri, figure_html, status_badge, verdict_anchor
 from queuewise.publishing.sources import BOOK, EXAMPLES
 from queuewise.publishing.style import STYLE, chart_png, png_bytes
 
@@ -128,11 +128,6 @@ class Chapter:
             f"<strong>{escape(item)}</strong> {status_badge(status)} {escape(note)}</p>"
         )
         _show(html, f"{item}: {status}. {note}", verdict=entry)
-
-
-def verdict_anchor(item: str) -> str:
-    """Return the id under which a page shows its verdict on an item."""
-    return "verdict-" + item.lower().replace(" ", "-")
 
 
 def _formatted(value: object, spec: str | None) -> object:

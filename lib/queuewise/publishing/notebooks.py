@@ -6,16 +6,16 @@ from collections.abc import Mapping
 
 from nbformat import NotebookNode
 
-from queuewise.publishing.execution import EMBEDDED, collected, outputs, source_notebook
+from queuewise.publishing.execution import EMBEDDED, collected, outputs
 
 _GLUED = re.compile(r"\{glue:text\}`([^`]+)`")
 _FENCE = re.compile(r"(`{3,}|:{3,})\s*(?:\{([\w:-]+)\})?\s*(.*)")
 _ROLE = re.compile(r"\{([\w:-]+)\}`([^`]+)`")
 
 
-def with_current_prose(executed: NotebookNode, chapter: str) -> NotebookNode:
+def with_current_prose(executed: NotebookNode, source: NotebookNode) -> NotebookNode:
     """Put stored outputs under today's source, so that an edit to the prose needs no new run."""
-    notebook = source_notebook(chapter)
+    notebook = copy.deepcopy(source)
     ran = (cell for cell in executed.cells if cell.cell_type == "code")
     cells = []
     for cell in notebook.cells:
@@ -24,10 +24,11 @@ def with_current_prose(executed: NotebookNode, chapter: str) -> NotebookNode:
             earlier = next(ran)
             cell.outputs, cell.execution_count = earlier.outputs, earlier.execution_count
         if "parameters" in cell.metadata.get("tags", ()):
-            cells.append(next(ran) | {"id": "injected-parameters"})
+            cells.append(next(ran))
+            cells[-1].id = "injected-parameters"
     notebook.cells = cells
     notebook.metadata = executed.metadata
-    return NotebookNode(notebook)
+    return notebook
 
 
 def for_sphinx(executed: NotebookNode, linked_from: str | None = None) -> NotebookNode:

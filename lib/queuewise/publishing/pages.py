@@ -1,7 +1,7 @@
-"""HTML that needs no other file and no network."""
+"""Pieces of pages. The HTML needs no other file and no network."""
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
@@ -38,3 +38,17 @@ def figure_html(png: bytes, alt: str, caption: str = "", file: str = "") -> str:
 def status_badge(status: str) -> str:
     """Return a verdict's status as a coloured label."""
     return f'<span class="qw-status {status}">{status}</span>'
+
+
+def verdict_anchor(item: str) -> str:
+    """Return the id under which a chapter shows its verdict on an item."""
+    return "verdict-" + item.lower().replace(" ", "-")
+
+
+def markdown_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table whose cells are Markdown."""
+    lines = (
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |"
+        for row in (columns, ["---"] * len(columns), *rows)
+    )
+    return "\n".join(lines) + "\n"

@@ -144,6 +144,12 @@ def _checked(
     return values
 
 
+def split_settings(line: str) -> list[str]:
+    """Split ``a=1 b=two words c='x y=z'`` where each name begins, as make's ``SET`` needs."""
+    pattern = r"""([\w-]+=)(?:"([^"]*)"|'([^']*)')(?=\s|$)|(\S.*?)(?=\s+[\w-]+=|\s*$)"""
+    return ["".join(parts) for parts in re.findall(pattern, line, re.DOTALL)]
+
+
 def check_files(chapter: str, parameters: Mapping[str, Any]) -> None:
     """Read the reader's model and table now, so that a fault in them stops nothing midway."""
     if parameters.get("model"):

@@ -1,0 +1,82 @@
+# A thin front to the `queuewise` command. `make help` lists the targets.
+PYTHON ?= python3
+PROFILE ?= standard
+PORT ?= 8000
+
+# Users' values reach the recipes through the environment, so that neither make nor the shell
+# interprets a space, a quote or a dollar sign in them.
+define pass_as_text
+override $1 := $$(value $1)
+export $1
+endef
+$(foreach name,PROFILE CHAPTER PARAMS SET MODEL METHOD SEED OUT WORKERS SCHEDULER PORT,\
+  $(eval $(call pass_as_text,$(name))))
+option = $(if $($2),$1="$$$2")
+required = @test -n "$$$1" || { echo "error: make $@ needs $1, as in $1=$2" >&2; exit 2; }
+
+# An activated conda environment is used if environment.yml made it, and so put queuewise in it.
+ifeq ($(shell test -n "$$CONDA_PREFIX" && test -x "$$CONDA_PREFIX/bin/queuewise" && echo yes),yes)
+PY := "$$CONDA_PREFIX/bin/python"
+INSTALLED :=
+else
+PY := .venv/bin/python
+INSTALLED := .venv/installed
+endif
+QUEUEWISE := $(PY) -P -m queuewise
+SWEEPS = $(call option,--workers,WORKERS) $(call option,--scheduler,SCHEDULER)
+ANSWER = $(call option,--method,METHOD) $(call option,--seed,SEED) $(call option,--out,OUT)
+
+.PHONY: help book test run solve evaluate serve notebooks lint bench install clean
+
+help:
+	@grep -E '^[a-z]+:.*## ' Makefile | sed 's/:.*## /|/' | awk -F'|' '{printf "make %-10s %s\n", $$1, $$2}'
+
+book: $(INSTALLED) ## Run out-of-date chapters and write _build/html [PROFILE= WORKERS= SCHEDULER=]
+	@$(QUEUEWISE) book $(call option,--profile,PROFILE) $(SWEEPS)
+
+test: $(INSTALLED) ## Run the whole test suite
+	$(PY) -m pytest -n 2 --dist loadfile
+
+run: $(INSTALLED) ## Rerun CHAPTER= into runs/ [PARAMS= SET="a=1 b=2" PROFILE= OUT= WORKERS= SCHEDULER=]
+	$(call required,CHAPTER,routing)
+	@$(QUEUEWISE) run $(call option,--profile,PROFILE) $(call option,--params,PARAMS) \
+	  $(call option,--set-several,SET) $(call option,--out,OUT) $(SWEEPS) -- "$$CHAPTER"
+
+solve: $(INSTALLED) ## Find the best decision for MODEL= [METHOD= SEED= OUT=]
+	$(call required,MODEL,examples/routing.yml)
+	@$(QUEUEWISE) solve $(ANSWER) -- "$$MODEL"
+
+evaluate: $(INSTALLED) ## Score the decision that MODEL= states [METHOD= SEED= OUT=]
+	$(call required,MODEL,examples/routing.yml)
+	@$(QUEUEWISE) evaluate $(ANSWER) -- "$$MODEL"
+
+serve: $(INSTALLED) ## Serve the book on localhost, building it if there is none [PORT=]
+	@test -d _build/html || $(QUEUEWISE) book $(call option,--profile,PROFILE) $(SWEEPS)
+	$(PY) -m http.server --bind 127.0.0.1 --directory _build/html "$$PORT"
+
+notebooks: $(INSTALLED) ## Sync the chapters with their paired notebooks in notebooks/
+	@mkdir -p notebooks
+	$(PY) -m jupytext --sync book/*.py
+
+lint: $(INSTALLED) ## Run ruff on all code, and mypy on the source
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+bench: $(INSTALLED) ## Install the peers and measure speed and memory against them [CHAPTER=]
+	-$(PY) -m pip install --quiet --no-deps -r benchmarks/requirements.txt
+	$(PY) -m benchmarks $(if $(CHAPTER),"$$CHAPTER")
+
+install: $(INSTALLED) ## Only install, which every other target does when it has to
+
+clean: ## Remove the built book and its stored work; keep runs/, notebooks/ and .venv
+	rm -rf _build dist .mypy_cache .pytest_cache .ruff_cache
+	find lib tests benchmarks -name __pycache__ -prune -exec rm -rf {} +
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "error: Python 3.11 or later is needed; name one with PYTHON=")'
+	@echo "Installing the pinned dependencies in .venv, which takes a minute or two." >&2
+	@$(PYTHON) -m venv .venv
+	@$(PY) -m pip install --quiet --no-deps -r requirements.txt >&2
+	@$(PY) -m pip install --quiet --no-deps --editable . >&2
+	@touch $@

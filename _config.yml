@@ -1,0 +1,41 @@
+# `make book` executes the chapters and gathers the pages; jupyter-book then only renders them.
+title: Queuewise
+author: the Queuewise contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, generated, measured]
+
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles:
+  - book/references/capacity.bib
+  - book/references/routing.bib
+  - book/references/reservation.bib
+  - book/references/speed_scaling.bib
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_proof
+    - sphinx-mathjax-offline
+  config:
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
+    # Each chapter has its own list of references, numbered from 1.
+    suppress_warnings: [bibtex.duplicate_label]
+    # Docstrings may name internal objects, which the API page leaves out on purpose.
+    nitpick_ignore_regex: [["py:.*", ".*"]]
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    html_theme_options:
+      navbar_persistent: []
+      use_fullscreen_button: false
