@@ -1,0 +1,59 @@
+"""Refusals of systems and decisions that have no answer, each with the figure that would."""
+
+from queuewise.core.errors import InputError
+from queuewise.reservation.constrained import holding_grows
+from queuewise.reservation.limits import STATES
+from queuewise.reservation.system import Decision, System
+
+
+def check_capacity(system: System) -> None:
+    """Refuse a system that falls behind even at full speed, with every reservation made at once."""
+    load = system.load(system.fastest, 0.0)
+    if load >= 1:
+        raise InputError(
+            f"the system is unstable: at full speed it takes only arrival rates below "
+            f"{system.arrival_rate / load:.6g}, and this one is {system.arrival_rate:.6g}",
+            ("arrival_rate",),
+        )
+
+
+def check_worth_serving(system: System) -> None:
+    """Refuse a problem in which only the processors cost anything, so that never serving wins."""
+    if holding_grows(system) or system.prices[system.fastest] <= system.prices[0]:
+        return
+    empty, crowded = system.model.holding_cost([0, STATES])
+    if crowded == empty:
+        raise InputError(
+            "does not rise with the queue, so the cheapest policy serves nobody; "
+            "give a rising cost, or a max_sojourn",
+            ("holding_cost",),
+        )
+
+
+def check_solvable(system: System) -> None:
+    """Refuse an unstable system, an impossible limit, or a problem with no reason to serve."""
+    check_capacity(system)
+    limit = system.model.max_sojourn
+    least = system.fixed_sojourn(system.fastest, 0.0)
+    if limit is None:
+        check_worth_serving(system)
+    elif limit < least * (1 - 1e-9):
+        raise InputError(
+            f"cannot be met: the least mean sojourn within reach is {least:.6g}, "
+            f"and the limit is {limit:.6g}",
+            ("max_sojourn",),
+        )
+
+
+def check_stable(system: System, decision: Decision) -> None:
+    """Refuse a decision whose last entries cannot keep up with the arrivals."""
+    check_capacity(system)
+    processors, moment = int(decision.processors[-1]), float(decision.moments[-1])
+    load = system.load(processors, moment)
+    if load >= 1:
+        raise InputError(
+            f"the decision is unstable: with {processors} processors and a reservation after "
+            f"{moment:.6g}, long queues take only arrival rates below "
+            f"{system.arrival_rate / load:.6g}",
+            ("policy",),
+        )

@@ -1,0 +1,154 @@
+r"""Step 1: the delay :math:`D = \max(R, s + T)` and the arrivals that accrue during it.
+
+The mismatch is :math:`C(s) = \operatorname{Var} R + \operatorname{Var} T + (ER - ET - s)^2`,
+least at :math:`s^* = (ER - ET)^+` (Lemma 3.1). All else is an integral of :math:`P(D > t)`.
+Against 1 it gives :math:`\beta = ED`. Against :math:`\lambda` times the Poisson probability of
+:math:`k` arrivals in :math:`(0, t]` it gives :math:`q_k`, the chance of more than :math:`k`
+arrivals during the delay. One composite Gauss rule serves every distribution: its panels end at
+each atom, and narrow towards the points where a density can be steep.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from queuewise.core.distributions import Distribution
+from queuewise.core.errors import InputError
+from queuewise.reservation.model import ReservationModel
+
+Floats = NDArray[np.float64]
+
+_WIDE_RULE = np.polynomial.legendre.leggauss(10)
+_NARROW_RULE = np.polynomial.legendre.leggauss(2)
+#: Panel edges as multiples of a mean, far enough for the second moment of any lognormal allowed.
+_LADDER = np.concatenate([4.0 ** np.arange(-18, -3), 1.5 ** np.arange(-10, 130)])
+
+
+class Timing(NamedTuple):
+    """A reservation moment s, its mismatch C(s), and the mean length β of step 1."""
+
+    reserve_after: float
+    mismatch: float
+    mean_delay: float
+
+
+def timing(model: ReservationModel, reserve_after: float | None = None) -> Timing:
+    """Describe step 1 at a moment: by default the paper's s*, which has the least mismatch."""
+    step = FirstStep(model.gathering, model.setup, model.arrival_rate)
+    moment = step.best_match if reserve_after is None else reserve_after
+    if not 0 <= moment < math.inf:
+        raise InputError(f"must be finite and not negative, but found {moment}", ("reserve_after",))
+    return Timing(moment, float(step.mismatch(moment)), step.delay_moments(moment)[0])
+
+
+class _Time:
+    """R or T, prepared for repeated integration. No distribution means no time."""
+
+    def __init__(self, distribution: Distribution | None) -> None:
+        self.distribution = distribution
+        self.mean = distribution.expectation if distribution else 0.0
+        self.scv = distribution.variability if distribution else 0.0
+        self.atoms: Floats | None = None
+        if distribution is not None and distribution.samples is not None:
+            samples = np.sort(distribution.samples)
+            self.atoms = samples * (self.mean / samples.mean())
+        elif distribution is None or distribution.family == "deterministic":
+            self.atoms = np.array([self.mean])
+
+    def survival(self, time: Floats) -> Floats:
+        if self.atoms is not None:
+            return 1 - np.searchsorted(self.atoms, time, side="right") / self.atoms.size
+        assert self.distribution is not None
+        return np.where(time > 0, self.distribution.survival(np.maximum(time, 0)), 1.0)
+
+    @cached_property
+    def edges(self) -> Floats:
+        if self.atoms is not None:
+            return np.unique(np.append(self.atoms, 0))
+        ladder = self.mean * _LADDER
+        ladder = ladder[: np.count_nonzero(self.survival(ladder) > 1e-60) + 1]
+        bulk = self.mean * (1 + math.sqrt(self.scv) * np.arange(-8, 13))
+        return np.concatenate([[0], ladder, bulk[bulk > 0]])
+
+
+class FirstStep:
+    """Step 1 of one system, at any reservation moment. It remembers what it has computed."""
+
+    def __init__(
+        self, gathering: Distribution | None, setup: Distribution | None, arrival_rate: float
+    ) -> None:
+        self._gathering, self._setup = _Time(gathering), _Time(setup)
+        self._arrival_rate = arrival_rate
+        self._lead = self._gathering.mean - self._setup.mean
+        self._moments: dict[float, tuple[float, float]] = {}
+        self._tails: dict[float, tuple[int, Floats]] = {}
+        #: The paper's s*.
+        self.best_match = max(self._lead, 0.0)
+
+    def mismatch(self, moment: float | Floats) -> Floats:
+        """Return C(s)."""
+        variance = sum(time.scv * time.mean * time.mean for time in (self._gathering, self._setup))
+        return variance + np.square(self._lead - moment)
+
+    def delay_moments(self, moment: float) -> tuple[float, float]:
+        """Return the mean and the second moment of the delay."""
+        if moment not in self._moments:
+            times, weights = self._quadrature(moment, np.empty(0))
+            self._moments[moment] = float(weights.sum()), float(2 * times @ weights)
+        return self._moments[moment]
+
+    def arrival_tail(self, moment: float, count: int) -> Floats:
+        """Return the chances of more than 0, 1, … arrivals: ``count``, or all that matter."""
+        asked, tail = self._tails.get(moment, (0, np.empty(0)))
+        if asked < count and tail.size == asked:
+            asked = max(count, 256)
+            # Panels of two standard deviations resolve each Poisson probability.
+            steps = np.arange(1, math.sqrt(asked) + 8) ** 2 / self._arrival_rate
+            times, weights = self._quadrature(moment, steps)
+            tail = _mix_poisson(self._arrival_rate * times, self._arrival_rate * weights, asked)
+            tail = tail[: max(np.count_nonzero(tail > 1e-24 * tail[0]), 1)]
+            self._tails[moment] = asked, tail
+        return tail[:count]
+
+    def _quadrature(self, moment: float, more_edges: Floats) -> tuple[Floats, Floats]:
+        """Return nodes and weights for integrating against P(D > t) dt."""
+        edges = np.concatenate([self._gathering.edges, moment + self._setup.edges])
+        edges = np.unique(np.concatenate([edges, more_edges[more_edges < edges.max()]]))
+        centres, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        # With many samples, most panels are narrow beside their distance from any steep density.
+        narrow = halves < 1e-4 * np.minimum(centres, np.abs(centres - moment))
+        parts = [
+            (centres[which, None] + np.outer(halves[which], nodes), np.outer(halves[which], shares))
+            for which, (nodes, shares) in ((narrow, _NARROW_RULE), (~narrow, _WIDE_RULE))
+        ]
+        times, weights = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+        gathering, setup = self._gathering.survival(times), self._setup.survival(times - moment)
+        return times, weights * (gathering + setup - gathering * setup)
+
+
+@numba.njit(cache=True)
+def _mix_poisson(means: Floats, weights: Floats, count: int) -> Floats:
+    """Sum weighted Poisson laws on 0 … count − 1, each built outwards from its mode."""
+    total = np.zeros(count)
+    for i in range(means.size):
+        mean = means[i]
+        if mean <= 0:
+            continue
+        mode = int(min(mean, count - 1))
+        peak = weights[i] * math.exp(mode * math.log(mean) - mean - math.lgamma(mode + 1))
+        total[mode] += peak
+        term, k = peak, mode
+        while k > 0 and term > 1e-25 * peak:
+            term *= k / mean
+            k -= 1
+            total[k] += term
+        term, k = peak, mode
+        while k < count - 1 and term > 1e-25 * peak:
+            k += 1
+            term *= mean / k
+            total[k] += term
+    return total

@@ -1,0 +1,64 @@
+r"""The search over one reservation moment for all customers.
+
+A later moment lengthens step 1, so the least cost of holding and processors never falls with
+:math:`s`, while the mismatch falls until :math:`s^*` and rises after it. The optimum therefore
+lies in :math:`[0, s^*]`, and a scan upwards can stop once no saving in mismatch could pay for the
+queue. The total need not be convex, so every valley of the scan is refined.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import optimize
+
+from queuewise.reservation.system import System
+
+#: The work allowed for each trial moment. The winner is solved again in full.
+SEARCH_WORK = 2**21
+_SCAN_POINTS = 13
+
+
+def best_moment(system: System, queue_cost: Callable[[float], float]) -> float:
+    """Return the moment with the least mismatch cost plus ``queue_cost``."""
+    latest = _latest_moment(system)
+    if latest == 0 or system.model.mismatch_cost == 0:
+        return 0.0
+    least_mismatch = system.mismatch_cost(latest)
+    queue_cost_at = cache(lambda fraction: queue_cost(float(fraction * latest)))
+
+    def total(fraction: float) -> float:
+        excess = system.mismatch_cost(fraction * latest) - least_mismatch
+        return float(excess + queue_cost_at(fraction))
+
+    scan = np.linspace(0, 1, _SCAN_POINTS)
+    totals: list[float] = []
+    for fraction in scan:
+        totals.append(total(fraction))
+        if queue_cost_at(fraction) > min(totals):
+            break
+    candidates = []
+    for i, value in enumerate(totals):
+        left, right = max(i - 1, 0), min(i + 1, len(totals) - 1)
+        if value > min(totals[left : right + 1]):
+            continue
+        candidates.append(scan[i])
+        inwards = abs(scan[i] - 1e-5)
+        if scan[i] in (0, 1) and total(inwards) >= value:
+            continue
+        valley = scan[left], scan[right]
+        candidates.append(optimize.minimize_scalar(total, bounds=valley, options={"xatol": 1e-7}).x)
+    return float(min(candidates, key=total) * latest)
+
+
+def _latest_moment(system: System) -> float:
+    """Return s*, or else the last moment at which full speed is stable and within the limit."""
+    limit = system.model.max_sojourn or 1e6 * system.fixed_sojourn(system.fastest, 0.0)
+    early, late = 0.0, system.first_step.best_match
+    if system.fixed_sojourn(system.fastest, late) <= limit:
+        return late
+    for _ in range(36):
+        middle = (early + late) / 2
+        within = system.fixed_sojourn(system.fastest, middle) <= limit
+        early, late = (middle, late) if within else (early, middle)
+    return early

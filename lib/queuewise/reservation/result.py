@@ -1,0 +1,123 @@
+"""A decision for a reservation system, and how the real two-step system performs under it."""
+
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, ClassVar
+
+import numpy as np
+
+from queuewise.core.result import Chart, Result, Table
+from queuewise.reservation.model import Randomization
+from queuewise.reservation.system import held
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReservationResult(Result):
+    """The objective and the sojourn are always the real system's, whatever the method assumed.
+
+    Attributes:
+        reserve_after: The time from the start of step 1 to the reservation: one number, or one
+            for each number present at that start.
+        policy: Processors by number present, from 0. The last entry holds beyond.
+        randomization: The random exception that makes the sojourn meet its limit exactly.
+        sojourn: The mean time from arrival to departure.
+        sojourn_ci95: Half-width of its 95% interval, if it is simulated.
+        max_sojourn: The model's limit.
+        meets_limit: Whether the sojourn is within the limit, or None without a limit.
+        costs: The objective's parts: ``holding``, ``processors`` and ``mismatch``.
+        multiplier: What one more unit of allowed sojourn would save, in the method's own model.
+        predicted_objective: The cost according to the decomposed model, for that method.
+        predicted_sojourn: The sojourn according to the decomposed model, for that method.
+        time_shares: The fraction of time with each number present.
+    """
+
+    kind: ClassVar[str] = "reservation"
+    objective_name: ClassVar[str] = "average cost"
+
+    reserve_after: float | tuple[float, ...]
+    policy: tuple[int, ...]
+    randomization: Randomization | None
+    sojourn: float
+    sojourn_ci95: float | None = None
+    max_sojourn: float | None
+    meets_limit: bool | None
+    costs: dict[str, float]
+    multiplier: float | None = None
+    predicted_objective: float | None = None
+    predicted_sojourn: float | None = None
+    time_shares: tuple[float, ...] = field(default=(), repr=False)
+
+    @property
+    def decision(self) -> dict[str, Any]:
+        """The fields that state this decision: ``evaluate(model.replace(**result.decision))``."""
+        return {name: getattr(self, name) for name in ("reserve_after", "policy", "randomization")}
+
+    def summary(self) -> dict[str, object]:
+        """Return the sojourn and the moment, and what the decomposed model predicted."""
+        by_queue = isinstance(self.reserve_after, tuple)
+        figures = {
+            "reserve after": "depends on the queue" if by_queue else self.reserve_after,
+            "mean sojourn": self.sojourn if np.isfinite(self.sojourn) else "unbounded",
+            "mean sojourn, ± (95%)": self.sojourn_ci95,
+            "sojourn limit": self.max_sojourn,
+            "limit met": self.meets_limit,
+            "saving per unit of extra sojourn": self.multiplier or None,
+            "cost that the method predicts": self.predicted_objective,
+            "sojourn that the method predicts": self.predicted_sojourn,
+        }
+        return {label: value for label, value in figures.items() if value is not None}
+
+    def tables(self) -> list[Table]:
+        """Return the policy, its random exception if it has one, and the parts of the cost."""
+        columns = ("customers present", "processors", "reserve after", "share of time")
+        tables = [Table("policy", "Policy", columns, self._policy_rows())]
+        if self.randomization is not None:
+            tables.append(_exception_table(self.randomization))
+        return [
+            *tables,
+            Table("costs", "Cost per unit time", ("part", "cost"), [*self.costs.items()]),
+        ]
+
+    def chart(self) -> Chart:
+        """Plot the allocation over the queue lengths that occur."""
+        common = np.flatnonzero(np.array(self.time_shares) > 1e-6)
+        size = max(int(common[-1]) + 2 if common.size else len(self.policy), 6)
+        processors = held(np.array(self.policy), size).tolist()
+        processors[0] = 0
+        labels = "Processors in step 2", "customers present", "processors"
+        return Chart("steps", *labels, list(range(size)), {"processors": processors})
+
+    def _policy_rows(self) -> list[tuple[object, ...]]:
+        moments = np.atleast_1d(self.reserve_after)
+        size = max(len(self.policy), moments.size, 2)
+        processors, moments = held(np.array(self.policy), size), held(moments, size)
+
+        def share(first: int, stop: int | None) -> float | None:
+            return sum(self.time_shares[first:stop], 0.0) if self.time_shares else None
+
+        rows: list[tuple[object, ...]] = [("0", 0, None, share(0, 1))]
+        for action, run in groupby(
+            range(1, size), lambda x: (int(processors[x]), float(moments[x]))
+        ):
+            first, *rest = run
+            last = first + len(rest)
+            if last == size - 1:
+                rows.append((f"{first} or more", *action, share(first, None)))
+            else:
+                label = f"{first} to {last}" if rest else f"{first}"
+                rows.append((label, *action, share(first, last + 1)))
+        return rows
+
+
+def _exception_table(exception: Randomization) -> Table:
+    present = exception.present
+    if exception.processors is None:
+        when = f"step 1 starts with {present} present"
+        action = f"reserve after {exception.reserve_after:.5g}"
+    else:
+        when = f"step 2 starts with {present} present"
+        if present > 1:
+            when += f", or an arrival during it makes {present}"
+        action = f"use {exception.processors} processors until the next arrival or departure"
+    rows = [("draw when", when), ("probability", exception.probability), ("if drawn", action)]
+    return Table("randomization", "Random exception to the policy", ("part", "rule"), rows)

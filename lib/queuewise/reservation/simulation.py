@@ -1,0 +1,145 @@
+"""An event-by-event simulator of the real system, which shares no formula with the evaluator.
+
+Intervals come from batch means. The batches double in length until the cost and the sojourn are
+both precise enough, and the first batch is always left out as a warm-up.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from queuewise.core.statistics import Estimate, mean_interval
+from queuewise.reservation.first_step import Floats
+from queuewise.reservation.system import Decision, System
+
+#: Customers in one compiled call.
+_CHUNK = 2**15
+_BATCHES = 32
+_MAX_CHUNKS_PER_BATCH = 64
+
+
+class Simulated(NamedTuple):
+    """Simulated long-run averages. ``cost`` is the sum of the three parts."""
+
+    cost: Estimate
+    sojourn: Estimate
+    holding: float
+    processing: float
+    mismatch: float
+    law: Floats
+    converged: bool
+
+
+def simulate(system: System, decision: Decision, seed: int, tolerance: float) -> Simulated:
+    """Run until both intervals are within ``tolerance`` of their means, or for 69 million jobs."""
+    stream = _chunks(system, decision, np.random.default_rng(seed))
+    chunks: list[tuple[Floats, Floats]] = []
+    per_batch = 1
+    while True:
+        chunks += islice(stream, (_BATCHES + 1) * per_batch - len(chunks))
+        totals, occupancies = zip(*chunks[per_batch:], strict=True)
+        batches = np.reshape(totals, (_BATCHES, per_batch, -1)).sum(axis=1)
+        time, holding, processing, mismatch, waited = batches.T
+        served = per_batch * _CHUNK
+        cost = mean_interval((holding + processing) / time + mismatch / served)
+        sojourn = mean_interval(waited / served)
+        converged = all(found.ci95 <= tolerance * found.mean for found in (cost, sojourn))
+        if converged or per_batch == _MAX_CHUNKS_PER_BATCH:
+            break
+        per_batch *= 2
+    law = np.zeros(max(map(len, occupancies)))
+    for occupancy in occupancies:
+        law[: occupancy.size] += occupancy / time.sum()
+    return Simulated(
+        cost=cost,
+        sojourn=sojourn,
+        holding=float(np.mean(holding / time)),
+        processing=float(np.mean(processing / time)),
+        mismatch=float(np.mean(mismatch / served)),
+        law=law,
+        converged=converged,
+    )
+
+
+def _chunks(
+    system: System, decision: Decision, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield the totals of each stretch of one long run, and its time by number present."""
+    model = system.model
+    branches = decision.branches()
+    processors = np.array([branch.processors for branch in branches])
+    moments = np.array([branch.moments for branch in branches])
+    rates = system.speeds[processors] * system.arrival_rate
+    prices = system.prices[processors] - system.prices[0]
+    chances = np.zeros(decision.size)
+    if decision.randomization is not None:
+        chances[decision.randomization.present] = decision.randomization.probability
+    present = 0
+    while True:
+        gathering, setup = (
+            np.zeros(_CHUNK) if time is None else time.sample(rng, _CHUNK)
+            for time in (model.gathering, model.setup)
+        )
+        present, occupancy, processing, mismatch = _serve(
+            present, system.arrival_rate, gathering, setup, rates, prices, moments, chances, rng
+        )
+        occupancy = np.trim_zeros(occupancy, "b")
+        time = occupancy.sum()
+        totals = (
+            time,
+            occupancy @ system.holding(occupancy.size),
+            processing + system.prices[0] * time,
+            model.mismatch_cost * mismatch,
+            occupancy @ np.arange(occupancy.size),
+        )
+        yield np.array(totals), occupancy
+
+
+@numba.njit(cache=True)
+def _serve(
+    present: int,
+    arrival_rate: float,
+    gathering: Floats,
+    setup: Floats,
+    rates: Floats,
+    prices: Floats,
+    moments: Floats,
+    chances: Floats,
+    rng: np.random.Generator,
+) -> tuple[int, Floats, float, float]:
+    """Serve one customer for each gathering time. Row 1 of a rule is its random exception."""
+    last = chances.size - 1
+    occupancy = np.zeros(2 * present + 256)
+    processing = mismatch = 0.0
+    to_arrival = rng.standard_exponential() / arrival_rate
+    for customer in range(gathering.size):
+        if present == 0:
+            occupancy[0] += to_arrival
+            present, to_arrival = 1, rng.standard_exponential() / arrival_rate
+        x = min(present, last)
+        branch = 1 if chances[x] > 0 and rng.random() < chances[x] else 0
+        ready = moments[branch, x] + setup[customer]
+        mismatch += (gathering[customer] - ready) ** 2
+        left, price = max(gathering[customer], ready), 0.0
+        for step in (1, 2):
+            while True:
+                if step == 2:  # the work is exponential, so each event starts it afresh
+                    x = min(present, last)
+                    branch = 1 if chances[x] > 0 and rng.random() < chances[x] else 0
+                    rate, price = rates[branch, x], prices[branch, x]
+                    left = rng.standard_exponential() / rate if rate > 0 else np.inf
+                elapsed = min(left, to_arrival)
+                occupancy[present] += elapsed
+                processing += price * elapsed
+                if left <= to_arrival:
+                    to_arrival -= left
+                    break
+                left -= to_arrival
+                present, to_arrival = present + 1, rng.standard_exponential() / arrival_rate
+                if present == occupancy.size:
+                    occupancy = np.concatenate((occupancy, np.zeros(occupancy.size)))
+        present -= 1
+    return present, occupancy, processing, mismatch
