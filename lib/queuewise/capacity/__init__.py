@@ -1,1 +1,21 @@
-"""Capacity allocation in open queueing networks (Dieker, Ghosh and Squillante)."""
+"""How much capacity each station of an open queueing network should get.
+
+After Dieker, Ghosh and Squillante, *Optimal resource capacity management for stochastic networks*.
+"""
+
+from queuewise.capacity.methods import SOLVE_METHODS
+from queuewise.capacity.model import CapacityModel, Station
+from queuewise.capacity.result import CapacityResult
+from queuewise.capacity.scoring import EVALUATE_METHODS, evaluate
+from queuewise.capacity.solving import reallocate, solve
+
+__all__ = [
+    "EVALUATE_METHODS",
+    "SOLVE_METHODS",
+    "CapacityModel",
+    "CapacityResult",
+    "Station",
+    "evaluate",
+    "reallocate",
+    "solve",
+]

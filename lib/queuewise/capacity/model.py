@@ -17,24 +17,26 @@ class Station(Spec):
     """One queue with its servers. A job brings work of mean 1, served at the station's capacity."""
 
     arrivals: Distribution | None = Field(
-        None, description="Times between arrivals from outside, with their `rate`."
+        default=None, description="Times between arrivals from outside, with their `rate`."
     )
     service: Distribution = Field(
-        Distribution(), description="The shape of a job's work. Its mean is always 1."
+        default=Distribution(), description="The shape of a job's work. Its mean is always 1."
     )
     routes: dict[Name, Probability] = Field(
-        {}, description="Next station → probability. The remaining jobs leave."
+        default={}, description="Next station → probability. The remaining jobs leave."
     )
-    weight: NonNegative = Field(1.0, description="What one job at this station counts for.")
-    cost: Positive = Field(1.0, description="The price of one unit of capacity.")
+    weight: NonNegative = Field(default=1.0, description="What one job at this station counts for.")
+    cost: Positive = Field(default=1.0, description="The price of one unit of capacity.")
     server_rate: Positive | None = Field(
-        None, description="Capacity comes in whole servers of this rate, each `cost` × this rate."
+        default=None,
+        description="Capacity comes in whole servers of this rate, each `cost` × this rate.",
     )
     capacity: NonNegative | None = Field(
-        None, description="For `evaluate`: the jobs per unit time that the station can serve."
+        default=None,
+        description="For `evaluate`: the jobs per unit time that the station can serve.",
     )
     servers: Count | None = Field(
-        None, description="For `evaluate`, with `server_rate`: the number of servers."
+        default=None, description="For `evaluate`, with `server_rate`: the number of servers."
     )
 
     @model_validator(mode="after")
@@ -57,17 +59,19 @@ class CapacityModel(Spec):
     """A network whose weighted mean queue length is to be traded against spend."""
 
     kind: Annotated[Literal["capacity"], AnyCase] = Field(
-        "capacity", description="The kind of model."
+        default="capacity", description="The kind of model."
     )
     stations: dict[Name, Station] = Field(description="Name → station.")
-    budget: NonNegative | None = Field(None, description="The most that may be spent on capacity.")
+    budget: NonNegative | None = Field(
+        default=None, description="The most that may be spent on capacity."
+    )
     target: Positive | None = Field(
-        None,
+        default=None,
         description="In place of `budget`: spend least, with the weighted mean queue length "
         "at most this.",
     )
     server_rate: Positive | None = Field(
-        None, description="The `server_rate` of every station that states none."
+        default=None, description="The `server_rate` of every station that states none."
     )
 
     @field_validator("stations", mode="before")

@@ -1,0 +1,122 @@
+r"""Steady-state means from one long run, with nothing to tune.
+
+A queue with slack :math:`x` and variance :math:`\sigma^2` per unit time forgets its past after
+about :math:`\sigma^2/x^2`. Batches are many such spans long, so their means are nearly
+independent and nearly normal. The first batch is the warm-up and is dropped. As the run grows,
+neighbouring batches merge: memory stays fixed, and the warm-up grows with the run.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from queuewise.capacity.network import Array, Network
+from queuewise.core.statistics import Estimate, mean_interval
+
+BATCHES = 32
+_SPANS_IN_A_BATCH = 50
+_JOBS_IN_A_BATCH = 500
+
+
+class Plan(NamedTuple):
+    """How long to run: a number of batches, the warm-up included, of one length."""
+
+    batch_length: float
+    batches: int = BATCHES
+
+    @property
+    def duration(self) -> float:
+        """The simulated time."""
+        return self.batch_length * self.batches
+
+
+@dataclass(frozen=True)
+class Run:
+    """The batch means of a run, after its warm-up.
+
+    Attributes:
+        batches: Mean queue lengths, in a row for each batch.
+        gradients: The objective's derivatives in the capacities, likewise, if they were asked for.
+        plan: What was run. Another run to this plan on the same sample shares its random numbers.
+        converged: False if the run was cut short of the length that it needed.
+    """
+
+    batches: Array
+    gradients: Array
+    weights: Array
+    plan: Plan
+    converged: bool
+
+    @property
+    def queue_lengths(self) -> Array:
+        """The mean number at each station, those in service included."""
+        return self.batches.mean(axis=0)
+
+    @property
+    def scores(self) -> Array:
+        """The objective in each batch."""
+        return self.batches @ self.weights
+
+    @property
+    def objective(self) -> Estimate:
+        """The weighted mean queue length."""
+        return mean_interval(self.scores)
+
+    def gap_to(self, reference: "Run") -> Estimate:
+        """Return the relative excess over a run on the same sample and plan."""
+        ratio = self.objective.mean / reference.objective.mean
+        residuals = (self.scores - ratio * reference.scores) / reference.objective.mean
+        return Estimate(ratio - 1, mean_interval(residuals).ci95)
+
+
+def shortest_plan(network: Network, capacity: Array) -> Plan:
+    """Return the shortest run whose interval can be trusted."""
+    slack = capacity - network.rates
+    services = (1 + network.service_scv) * network.servers(capacity) / capacity
+    spans = network.workload_variance / slack / slack + services
+    shares = network.weights * (network.workload_variance / slack + network.in_service(capacity))
+    shares = shares / shares.sum() if shares.any() else np.full(network.size, 1 / network.size)
+    # In light traffic it is the rare long times, and not the queues, that must be seen enough.
+    roughness = 1 + max(network.arrival_scv.max(), network.service_scv.max())
+    enough_jobs = _JOBS_IN_A_BATCH * roughness / network.rates.sum()
+    # Waiting follows the squared work, whose relative variance is (1 + scv)^4 for a lognormal.
+    lognormal = np.array([times.family == "lognormal" for times in network.services])
+    tail_jobs = lognormal * np.minimum(100 * (1 + network.service_scv) ** 4, 1e6)
+    typical = shares @ np.maximum(_SPANS_IN_A_BATCH * spans, tail_jobs / network.rates)
+    return Plan(float(max(typical, 3 * spans.max(), enough_jobs)))
+
+
+def run_batches(
+    advance: Callable[[float], Array],
+    weights: Array,
+    plan: Plan,
+    precision: float | None,
+    longest: float,
+) -> Run:
+    """Run to ``plan``, and then on until the relative half-width is at most ``precision``.
+
+    ``advance`` continues a path and returns its means: the queue lengths, then any derivatives.
+    The run never lasts much beyond the time ``longest``.
+    """
+    long_enough = plan.duration <= longest
+    length, wanted = min(plan.batch_length, longest / plan.batches), plan.batches
+    means: list[Array] = []
+    while True:
+        while wanted > 2 * BATCHES:
+            if len(means) % 2:
+                means.append(advance(length))
+            means = [(a + b) / 2 for a, b in zip(means[::2], means[1::2], strict=True)]
+            length, wanted = 2 * length, math.ceil(wanted / 2)
+        means += [advance(length) for _ in range(wanted - len(means))]
+        queues, slopes = np.hsplit(np.array(means[1:]), [weights.size])
+        mean, width = mean_interval(queues @ weights)
+        precise = precision is None or width <= precision * mean
+        room = int(longest / length)
+        if precision is None or precise or room <= len(means):
+            return Run(queues, slopes, weights, Plan(length, len(means)), precise and long_enough)
+        # Aiming past the goal makes few checks, and so few chances to stop on a lucky one.
+        growth = min(1.25 * (width / (precision * mean)) ** 2, 16)
+        wanted = min(math.ceil(len(means) * growth), room)
