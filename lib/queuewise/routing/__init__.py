@@ -1,0 +1,20 @@
+"""Route classes of jobs to parallel processor-sharing servers for the most revenue.
+
+After Anselmi and Casale, "Heavy-Traffic Revenue Maximization in Parallel Multiclass Queues".
+"""
+
+from queuewise.routing.methods import SOLVE_METHODS
+from queuewise.routing.model import JobClass, RoutingModel
+from queuewise.routing.result import RoutingResult
+from queuewise.routing.solver import EVALUATE_METHODS, evaluate, heuristic_routing, solve
+
+__all__ = [
+    "EVALUATE_METHODS",
+    "SOLVE_METHODS",
+    "JobClass",
+    "RoutingModel",
+    "RoutingResult",
+    "evaluate",
+    "heuristic_routing",
+    "solve",
+]

@@ -1,0 +1,110 @@
+"""The heuristic of Theorem 1, and the two simple routings that it is compared with.
+
+Order the servers by w_i = max_r c_r μ_ir. Servers m, …, M are each dedicated to their best class,
+which is spread over them in proportion to its rates. The classes left over share the m − 1
+*overflow* servers. In heavy traffic a dedicated server earns w_i, and no server can earn more, so
+no routing beats this one by more than the factor Σ_i w_i / Σ_dedicated w_i ≤ M / (M − m + 1).
+
+The theorem leaves three cases open:
+
+- Ties between best classes are broken by a maximum matching, to leave few classes over.
+- A leftover class that is barred from every overflow server turns its least valuable server into
+  one more overflow server. That server may be a valuable one, so only the first ratio holds.
+- An overflow server that no leftover class uses goes to its best class, unless `fill_idle` is off.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from queuewise.core.errors import InputError
+from queuewise.routing.network import Floats, Integers, Mask, Network, to_routing
+
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Heuristic:
+    """The routing p^(m), its overflow servers, and its heavy-traffic competitive ratio.
+
+    `instance_guarantee` is Σ_i w_i / Σ_dedicated w_i. `guarantee` is the theorem's ratio, which is
+    never smaller, or the instance's where the theorem does not apply.
+    """
+
+    routing: Floats
+    overflow: Mask
+    guarantee: float
+    instance_guarantee: float
+
+
+def heuristic(network: Network, m: int = 2, fill_idle: bool = True) -> Heuristic:
+    """Build p^(m). Every server must allow some class, and every class some server."""
+    rates, earnings = network.rates, network.earnings
+    servers = len(rates)
+    if not 1 <= m <= max(servers, 2):
+        raise InputError(f"m must be from 1 to {max(servers, 2)}, but is {m}", ("method",))
+    value = earnings.max(axis=1)
+    best = best_classes(network)
+    order = np.argsort(value, kind="stable")
+    overflow = np.zeros(servers, dtype=bool)
+    overflow[order[: m - 1]] = True
+    while True:
+        dedicated = np.flatnonzero(~overflow)
+        owners = _break_ties(best[dedicated])
+        left = np.ones(rates.shape[1], dtype=bool)
+        left[owners] = False
+        stranded = left & ~rates[overflow].any(axis=0)
+        if not stranded.any():
+            break
+        if m == 1:
+            raise InputError(
+                "m = 1 needs every class to be the best class of a server of its own; use m ≥ 2",
+                ("method",),
+            )
+        # The class whose cheapest server is dearest goes first: that server may do for others.
+        overflow[order[(rates[:, stranded] > 0)[order].argmax(axis=0).max()]] = True
+
+    flows = np.zeros(rates.shape)
+    flows[dedicated, owners] = rates[dedicated, owners]
+    flows[overflow] = rates[overflow] * left
+    if fill_idle:
+        idle = np.flatnonzero(~flows.any(axis=1))
+        takers = best[idle].argmax(axis=1)
+        flows[idle, takers] = rates[idle, takers]
+    kept = value[~flows[:, left].any(axis=1) & flows.any(axis=1)].sum()
+    ratio = float(value.sum() / kept) if kept else math.inf
+    theorem_applies = 0 < len(dedicated) == servers - m + 1
+    guarantee = servers / len(dedicated) if theorem_applies else ratio
+    return Heuristic(to_routing(flows), overflow, guarantee, ratio)
+
+
+def best_classes(network: Network) -> Mask:
+    """For each server, the classes that tie for the largest c_r μ_ir."""
+    earnings = network.earnings
+    return (earnings >= (1 - _TIE) * earnings.max(axis=1, keepdims=True)) & network.allowed
+
+
+def best_class_only(network: Network) -> Floats:
+    """Give every server to its best class and shut the others out: an exact solution of `ut`."""
+    servers = np.arange(len(network.rates))
+    owners = _break_ties(best_classes(network))
+    flows = np.zeros(network.rates.shape)
+    flows[servers, owners] = network.rates[servers, owners]
+    return to_routing(flows)
+
+
+def proportional(network: Network) -> Floats:
+    """Send every class to its servers in proportion to their speeds."""
+    return to_routing(network.rates)
+
+
+def _break_ties(best: Mask) -> Integers:
+    """Choose a best class for each server, so that as many classes as possible are chosen."""
+    first = best.argmax(axis=1)
+    if np.count_nonzero(best) == len(best):
+        return first
+    matched = maximum_bipartite_matching(csr_array(best), perm_type="column")
+    return np.where(matched >= 0, matched, first)

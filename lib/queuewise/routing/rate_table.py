@@ -1,0 +1,91 @@
+"""Service rates by name, held as one array so that a million of them cost little."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from queuewise.core.errors import InputError, check_limit
+from queuewise.core.spec import Name, first_problem
+from queuewise.routing import limits
+
+_NESTED = TypeAdapter(
+    dict[Name, dict[Name, Annotated[float, Field(allow_inf_nan=False)] | None] | None],
+    config=ConfigDict(coerce_numbers_to_str=True),
+)
+
+
+class RateTable(Mapping[str, Mapping[str, float]]):
+    """A read-only mapping server → class → rate. `array` has a row per server, 0 where barred."""
+
+    def __init__(self, rates: ArrayLike, servers: Sequence[str], classes: Sequence[str]) -> None:
+        check_size(len(servers), len(classes))
+        self.servers, self.classes = tuple(servers), tuple(classes)
+        self.array = np.array(rates, dtype=float, order="C")
+        self.array.flags.writeable = False
+        self._rows = {name: i for i, name in enumerate(self.servers)}
+        for what, names in (("server", self.servers), ("class", self.classes)):
+            if len(set(names)) < len(names):
+                twice = next(name for name in names if names.count(name) > 1)
+                raise InputError(f"the {what} {twice!r} is given twice")
+        self._check_values()
+
+    @classmethod
+    def parse(cls, data: Any) -> "RateTable":
+        """Read nested mappings, in which an absent, null or zero rate bars a class."""
+        if isinstance(data, cls):
+            return data
+        try:
+            rows = _NESTED.validate_python(data)
+        except ValidationError as error:
+            raise first_problem(error, data) from None
+        if len(rows) < len(data) or any(
+            len(row or ()) < len(given or ())
+            for row, given in zip(rows.values(), data.values(), strict=True)
+        ):
+            raise InputError("two names differ only in the spaces around them")
+        classes = list(dict.fromkeys(name for row in rows.values() for name in row or ()))
+        check_size(len(rows), len(classes))
+        array = [[(row or {}).get(name) or 0.0 for name in classes] for row in rows.values()]
+        return cls(array, list(rows), classes)
+
+    def _check_values(self) -> None:
+        rates = self.array
+        largest = rates.max()
+        if not (rates.min() >= 0 and largest <= limits.MAGNITUDE):
+            wrong = ~((rates >= 0) & (rates <= limits.MAGNITUDE))
+            self._refuse(wrong, f"a rate must be from 0 to {limits.MAGNITUDE:g}")
+        least = max(largest / limits.RATE_SPREAD, 1 / limits.MAGNITUDE)
+        if (tiny := (rates > 0) & (rates < least)).any():
+            self._refuse(tiny, f"beside the largest rate, a rate must be 0 or at least {least:g}")
+
+    def _refuse(self, wrong: np.ndarray, demand: str) -> None:
+        i, r = np.argwhere(wrong)[0]
+        raise InputError(
+            f"{demand}, but found {self.array[i, r]:g}", (self.servers[i], self.classes[r])
+        )
+
+    def __getitem__(self, server: str) -> dict[str, float]:
+        return dict(zip(self.classes, self.array[self._rows[server]].tolist(), strict=True))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.servers)
+
+    def __len__(self) -> int:
+        return len(self.servers)
+
+    def __repr__(self) -> str:
+        if self.array.size <= 100:
+            return repr(dict(self))
+        return f"<rates of {len(self.classes)} classes on {len(self.servers)} servers>"
+
+
+def check_size(servers: int, classes: int) -> None:
+    """Refuse a table that is empty or too large."""
+    if not servers or not classes:
+        raise InputError("needs at least one server with a rate for one class")
+    check_limit("servers", servers, limits.SERVERS)
+    check_limit("classes", classes, limits.CLASSES)
+    check_limit("pairs of server and class", servers * classes, limits.PAIRS)

@@ -1,0 +1,100 @@
+"""A routing with its performance, in the user's names."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from queuewise.core.result import Chart, Result, Table
+from queuewise.routing.network import Floats
+
+EVALUATOR_NAMES = {
+    "exact": "exact MVA",
+    "aql": "the AQL approximation",
+    "bs": "the Bard-Schweitzer approximation",
+    "asymptotic": "the heavy-traffic limit",
+    "simulation": "simulation",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoutingResult(Result):
+    """The answer of `solve` or `evaluate`. Its `objective` is the revenue per unit time.
+
+    Attributes:
+        routing: Class → server → probability, without the zeros. Empty if the class is shut out.
+        throughput: Each class's completions per unit time.
+        throughput_ci95: The half-widths of their 95% intervals, if they are simulated.
+        response_time: Each class's mean time from request to completion; None if it has none.
+        utilization: The fraction of each server that is in use.
+        upper_bound: No routing earns more.
+        gap: How far the revenue is below `upper_bound`, as a fraction of it.
+        evaluator: What gave the figures: exact, aql, bs, asymptotic or simulation.
+        shut_out: The classes that have jobs but are not admitted.
+        guarantee: For the heuristic, its competitive ratio in heavy traffic without think times.
+        timed_out: Whether a program stopped at its time limit.
+        probabilities: The routing as a matrix, with a row per server and a column per class.
+        class_utilization: The fraction of each server that each class uses, in the same layout.
+    """
+
+    kind: ClassVar[str] = "routing"
+    objective_name: ClassVar[str] = "revenue per unit time"
+    maximise: ClassVar[bool] = True
+
+    routing: dict[str, dict[str, float]]
+    throughput: dict[str, float]
+    throughput_ci95: dict[str, float] | None
+    response_time: dict[str, float | None]
+    utilization: dict[str, float]
+    upper_bound: float
+    gap: float
+    evaluator: str
+    shut_out: tuple[str, ...]
+    guarantee: float | None = None
+    timed_out: bool = False
+    probabilities: Floats = field(repr=False, compare=False)
+    class_utilization: Floats = field(repr=False, compare=False)
+
+    def summary(self) -> dict[str, object]:
+        """The bound, the distance from it, and how the figures were found."""
+        lines: dict[str, object] = {
+            "upper bound": self.upper_bound,
+            "below the bound by": f"{round(self.gap, 4) + 0.0:.2%}",
+            "evaluated by": EVALUATOR_NAMES[self.evaluator],
+        }
+        if self.guarantee is not None:
+            lines["competitive ratio in heavy traffic"] = self.guarantee
+        return lines | ({"classes shut out": len(self.shut_out)} if self.shut_out else {})
+
+    def tables(self) -> list[Table]:
+        """The routing, then each class's and each server's performance."""
+        shares = [
+            (name, server, probability)
+            for name, servers in self.routing.items()
+            for server, probability in servers.items()
+        ]
+        columns: dict[str, dict[str, float] | dict[str, float | None]] = {
+            "throughput": self.throughput
+        }
+        if self.throughput_ci95 is not None:
+            columns["± (95%)"] = self.throughput_ci95
+        columns["response time"] = self.response_time
+        classes = [(name, *(c[name] for c in columns.values())) for name in self.throughput]
+        return [
+            Table(
+                "routing", "Where to send each class", ("class", "server", "probability"), shares
+            ),
+            Table("classes", "What each class gets", ("class", *columns), classes),
+            Table(
+                "servers",
+                "How busy each server is",
+                ("server", "utilisation"),
+                list(self.utilization.items()),
+            ),
+        ]
+
+    def chart(self) -> Chart:
+        """Each server's time, divided among the classes, the heaviest users first."""
+        names, use = list(self.throughput), self.class_utilization
+        ranked = (-use.sum(axis=0)).argsort(kind="stable")
+        series = {names[r]: use[:, r].tolist() for r in ranked if use[:, r].any()}
+        servers = list(self.utilization)
+        return Chart("stacked", "Who uses each server", "server", "utilisation", servers, series)
