@@ -1,6 +1,6 @@
 import pytest
 
-from queuewise import InputError
+from queuewise import InputError, InputWarning
 from queuewise.files.samples import SampleFile, read_samples
 
 
@@ -42,3 +42,8 @@ def test_ordinary_forms_give_the_same_times(tmp_path, content, layout):
 def test_faults_are_named(tmp_path, content, layout, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content, **layout)
+
+
+def test_a_bad_first_value_does_not_pass_silently_for_a_header(tmp_path):
+    with pytest.warns(InputWarning, match="'#DIV/0!' was read as the header"):
+        read(tmp_path, "seconds\n#DIV/0!\n1\n2")

@@ -102,3 +102,10 @@ def test_faults_are_named(tmp_path, content, message):
 def test_a_row_of_totals_draws_a_warning(tmp_path):
     with pytest.warns(InputWarning, match="line 4: the row 'Total'"):
         read(tmp_path, CLEAN + "Total,1.5,2.001")
+
+
+def test_a_column_of_remarks_is_left_out_with_a_warning(tmp_path):
+    with pytest.warns(InputWarning, match="'Remarks' holds no numbers"):
+        assert read(tmp_path, "job,a,Remarks\nx,2,checked\ny,1,") == {"a": {"x": 2, "y": 1}}
+    with pytest.raises(InputError, match="names seem to be under 'job'"):
+        read(tmp_path, "a,job,b\n2,x,1")

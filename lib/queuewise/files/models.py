@@ -51,10 +51,10 @@ def opened_model(path: Path) -> Iterator[Any]:
 
 def _kind_key(document: Block) -> str:
     for key in document:
-        if keyword(key) == "kind":
+        if keyword(key) == "kind" and document[key]:
             return key
     for key in document:
-        if (hint := suggestion(key, ["kind"])).endswith("?"):
+        if keyword(key) != "kind" and (hint := suggestion(key, ["kind"])).endswith("?"):
             raise InputError(f"unknown field {key!r}; {hint}", (key,))
     raise InputError(f"this field is required; choose from {', '.join(KINDS)}", ("kind",))
 

@@ -1,5 +1,6 @@
 """Measured times, from one column of a table."""
 
+import re
 from pathlib import Path
 
 from pydantic import Field
@@ -7,12 +8,9 @@ from pydantic import Field
 from queuewise.core.errors import InputError, check_choice
 from queuewise.core.spec import Name, keyword
 from queuewise.files.grids import Cell, Grid, read_grid
-from queuewise.files.numbers import is_number
+from queuewise.files.numbers import NON_NUMBERS, is_number
 from queuewise.files.tables import TableFile
 from queuewise.files.text import at_line, caution, reading
-
-# Marks of a missing value: refused like any other bad cell, not taken for a header.
-_NOT_A_HEADER = {"nan", "na", "n/a", "#n/a", "null", "inf", "+inf", "-inf", "infinity", "-infinity"}
 
 
 class SampleFile(TableFile):
@@ -29,6 +27,8 @@ def read_samples(path: Path, layout: SampleFile) -> tuple[float, ...]:
     header, body = _header_and_body(grid)
     with reading(path):
         column = _column(header, body, layout.column)
+    if re.search(r"^#.*[!?]$|^\d|\d[.,]\d", header[column]):
+        caution(path, f"{header[column]!r} was read as the header, not as a time.")
     cells = [(line, row[column]) for line, row in body.items() if row[column] != ""]
     if len(cells) < len(body):
         line = next(line for line, row in body.items() if row[column] == "")
@@ -41,7 +41,7 @@ def _header_and_body(grid: Grid) -> tuple[list[str], dict[int, list[Cell]]]:
     """The data start at the first number in a column that also ends in one."""
 
     def numeric(cell: Cell) -> bool:
-        return is_number(cell) or str(cell).casefold() in _NOT_A_HEADER
+        return is_number(cell) or str(cell).casefold() in NON_NUMBERS
 
     last = next((row for row in reversed(grid.rows.values()) if any(map(numeric, row))), None)
     if last is None:

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from queuewise.core.errors import InputError
 from queuewise.core.spec import AnyCase, Name, Spec
-from queuewise.files.grids import Grid, read_grid
-from queuewise.files.numbers import DecimalMark, is_number
+from queuewise.files.grids import Cell, Grid, read_grid
+from queuewise.files.numbers import NON_NUMBERS, DecimalMark, is_number
 from queuewise.files.text import at_line, caution
 
 _SUMMARY_NAMES = {"total", "totals", "sum", "grand total", "average", "mean"}
@@ -46,8 +46,7 @@ def read_rates(path: Path | str, layout: RateTable | None = None) -> dict[str, d
     body = {line: row for line, row in grid.rows.items() if line > top}
     if not body:
         raise grid.error(top, "has a header but no rows below it")
-    # A note above the header may lie further right than the table does.
-    used = [any(cells) for cells in zip(grid.rows[top], *body.values(), strict=True)]
+    used = _used_columns(grid, top, list(body.values()))
     body = {line: list(compress(row, used)) for line, row in body.items()}
     columns = [str(cell) for cell in compress(grid.rows[top], used)][1:]
     _check_names(grid, "column", [(top, name) for name in columns])
@@ -96,6 +95,29 @@ def _header_line(grid: Grid) -> int:
         if corner:
             caution(at_line(grid.path, top), "was read as the header, though it holds numbers.")
     return top
+
+
+def _used_columns(grid: Grid, top: int, rows: list[list[Cell]]) -> list[bool]:
+    """Leave out columns of remarks, and those that only a note above the header reaches."""
+    labels, *columns = zip(*rows, strict=True)
+    used = [True]
+    for name, cells in zip(grid.rows[top][1:], columns, strict=True):
+        texts = [str(cell) for cell in cells if cell]
+        is_prose = bool(texts) and all(
+            text[0].isalpha() and text.casefold() not in NON_NUMBERS for text in texts
+        )
+        if is_prose and all(map(is_number, filter(None, labels))):
+            raise grid.error(
+                top, f"the names seem to be under {name!r}; move them to the first column"
+            )
+        if is_prose:
+            caution(
+                at_line(grid.path, top), f"the column {name!r} holds no numbers, and was left out."
+            )
+        used.append(bool(name or texts) and not is_prose)
+    if not any(used[1:]):
+        raise InputError("holds no numbers", source=str(grid.path))
+    return used
 
 
 def _check_names(grid: Grid, what: str, names: list[tuple[int, str]]) -> None:
