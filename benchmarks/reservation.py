@@ -29,7 +29,7 @@ def _toolbox(model: ReservationModel) -> tuple[float, tuple[int, ...]]:
     rewards = -(model.holding_cost(present) + model.processor_cost(used)).T
     peer = RelativeValueIteration(moves, rewards, epsilon=1e-4, max_iter=10**6)
     peer.run()
-    return -peer.average_reward, peer.policy
+    return -float(peer.average_reward), peer.policy
 
 
 def _race(method: str) -> Race:

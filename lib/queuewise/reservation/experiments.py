@@ -7,7 +7,7 @@ import numpy as np
 
 from queuewise.core.errors import InputError
 from queuewise.reservation.first_step import timing
-from queuewise.reservation.methods import evaluate, solve
+from queuewise.reservation.methods import SOLVE_METHODS, evaluate, solve
 from queuewise.reservation.model import ReservationModel
 from queuewise.reservation.semi_markov import performance, truncated_performance
 from queuewise.reservation.station import solve_station
@@ -130,10 +130,11 @@ def decomposition_gap(
     return row | {name: sojourn / limit - 1 for name, sojourn in excess.items()}
 
 
+def both_methods(model: ReservationModel) -> Row:
+    """Solve a model with the paper's method and with ours."""
+    return {method: solve(model, method) for method in SOLVE_METHODS}
+
+
 def queue_dependence(model: ReservationModel) -> Row:
-    """Solve a model with the paper's moment, the best single one, and one for each queue."""
-    return {
-        "decomposed": solve(model, "decomposed"),
-        "joint": solve(model),
-        "by_queue": solve(model.replace(reserve_by_queue=True)),
-    }
+    """Solve a model with both methods, and with a moment for each queue length."""
+    return both_methods(model) | {"by_queue": solve(model.replace(reserve_by_queue=True))}
