@@ -51,7 +51,15 @@ from queuewise.core.errors import InputError
 from queuewise.core.sweep import sweep
 from queuewise.publishing.chapter import Chapter
 from queuewise.publishing.style import COLOURS
-from queuewise.reservation import ReservationModel, breakpoints, evaluate, experiments, solve, solve_station, timing
+from queuewise.reservation import (
+    ReservationModel,
+    breakpoints,
+    evaluate,
+    experiments,
+    solve,
+    solve_station,
+    timing,
+)
 from queuewise.reservation.linear_program import least_queue_cost
 
 page = Chapter("reservation")
