@@ -139,7 +139,7 @@ def _answer(
     if as_json:
         print(json_text(result.to_dict()), end="")
     else:
-        print_result(result)
+        print_result(result, sys.stdout)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if out is not None:

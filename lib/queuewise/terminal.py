@@ -1,8 +1,8 @@
 """A result as text for a terminal."""
 
 import re
-import sys
 from collections.abc import Sequence
+from typing import TextIO
 
 from rich import box
 from rich.console import Console
@@ -13,10 +13,10 @@ from queuewise.core.display import VISIBLE_ROWS, numeric_columns, text
 from queuewise.core.result import Result
 
 
-def print_result(result: Result) -> None:
+def print_result(result: Result, stream: TextIO) -> None:
     """Print the decision, then what it achieves."""
     # Wrapping or cutting would mangle names and digits, so a wide table stays wide.
-    console = Console(width=10_000, highlight=False, file=sys.stdout)
+    console = Console(width=10_000, highlight=False, file=stream)
     for table in result.tables():
         console.print(_literal(table.title), style="bold")
         console.print(_table(table.columns, table.rows[:VISIBLE_ROWS]))

@@ -1,13 +1,16 @@
 """The reference pages, written from the code so that they cannot drift from it."""
 
 import inspect
+import io
 from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, Literal, get_args, get_origin
 
+import typer
 from pydantic.fields import FieldInfo
 
 import queuewise
+from queuewise import cli
 from queuewise.core.distributions import Distribution
 from queuewise.core.functions import Function
 from queuewise.core.spec import Spec
@@ -16,7 +19,8 @@ from queuewise.files.tables import RateTable
 from queuewise.kinds import KINDS, model_class, package
 from queuewise.publishing.pages import markdown_table
 from queuewise.publishing.parameters import declared_parameters, resolve_parameters
-from queuewise.publishing.sources import PROFILES
+from queuewise.publishing.sources import EXAMPLES, PROFILES
+from queuewise.terminal import print_result
 
 _SHARED = (Function, Distribution, RateTable, SampleFile)
 
@@ -28,7 +32,39 @@ def fragments() -> dict[str, str]:
         parts[f"model-{kind}"] = _model(kind)
         parts[f"parameters-{kind}"] = _parameters(kind)
         parts[f"api-{kind}"] = _api(package(kind))
-    return parts | {"api-queuewise": _api(queuewise), "limits": _limits()}
+    return parts | {
+        "api-queuewise": _api(queuewise),
+        "limits": _limits(),
+        "commands": _commands(),
+        "tutorial-answer": _tutorial_answer(),
+    }
+
+
+def _commands() -> str:
+    group: Any = typer.main.get_command(cli.app)
+    parts = []
+    for name, command in group.commands.items():
+        rows = [
+            (
+                f"`{p.opts[0]} {p.metavar or ''}`"
+                if p.opts[0].startswith("-")
+                else f"`{p.metavar}`",
+                p.help,
+            )
+            for p in command.params
+            if not p.hidden
+        ]
+        parts += [
+            f"**`queuewise {name}`**. {command.help}",
+            markdown_table(("Takes", "Meaning"), rows),
+        ]
+    return "\n\n".join(parts)
+
+
+def _tutorial_answer() -> str:
+    screen = io.StringIO()
+    print_result(queuewise.solve(queuewise.load_model(EXAMPLES / "routing_from_table.yml")), screen)
+    return f"```text\n{screen.getvalue()}```\n"
 
 
 def _model(kind: str) -> str:

@@ -1,0 +1,69 @@
+"""Runs the commands and programs that the documentation shows, page by page, in order."""
+
+import re
+import shlex
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+import pytest
+
+from queuewise.publishing.sources import BOOK, ROOT
+
+PAGES = [ROOT / "README.md", *sorted(BOOK.rglob("*.md")), *sorted(BOOK.glob("*.py"))]
+# These would run this suite again, never end, or repeat what test_wheel.py and .ci/run do.
+ONLY_PLANNED = re.compile(r"^make (?=book|test|bench|serve)", re.MULTILINE)
+
+
+def script_of(page):
+    text = page.read_text(encoding="utf-8")
+    if page.suffix == ".py":
+        text = re.sub(r"^# ?", "", text, flags=re.MULTILINE)
+    languages = "bash" if page.suffix == ".py" else "bash|python"
+    blocks = re.findall(rf"^```({languages})\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    return "\n".join(
+        code if language == "bash" else f"python -c {shlex.quote(code)}"
+        for language, code in blocks
+    )
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """Enough of a checkout for make, with this interpreter standing in for its .venv."""
+    for name in ("Makefile", "pyproject.toml", "requirements.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    for name in ("examples", "book"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    tools = tmp_path / ".venv/bin"
+    tools.mkdir(parents=True)
+    (tools / "python").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
+    (tools / "python").chmod(0o755)
+    (tools / "activate").write_text(f'PATH={shlex.quote(str(Path(sys.executable).parent))}:"$PATH"')
+    (tmp_path / ".venv/installed").touch()
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=lambda page: page.name)
+def test_what_a_page_shows_works(page, checkout, command, tmp_path_factory):
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    script = ONLY_PLANNED.sub("make --dry-run ", script_of(page))
+    script = script.replace("PROFILE=paper", "PROFILE=smoke").replace("8786", str(port))
+    prelude = "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\nsource .venv/bin/activate\n"
+    pieces = tmp_path_factory.getbasetemp() / "pieces"
+    env = {"PROFILE": "smoke"} | (
+        {} if "SCHEDULER" in script else {"QUEUEWISE_PIECES": str(pieces)}
+    )
+    done = command("-ec", prelude + script, program=["bash"], cwd=checkout, env=env, timeout=900)
+    assert done.stdout
+
+
+def test_make_passes_values_on_as_text(checkout, command):
+    name = "my $(HOME) `model` 'a' \"b\"; c.yml"
+    shutil.copy(checkout / "examples/routing.yml", checkout / name)
+    command("solve", f"MODEL={name}", "OUT=$out put", program=["make"], cwd=checkout)
+    assert (checkout / "$out put/result.json").is_file()
+    settings = f"SET=model={name} sede=1"
+    refused = command("run", "CHAPTER=routing", settings, program=["make"], cwd=checkout, expect=2)
+    assert "did you mean 'seed'" in refused.stderr
