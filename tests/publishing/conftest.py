@@ -36,7 +36,7 @@ page = Chapter("NAME")
 report("still working")
 time.sleep(600 * (seed == 99))
 page.check("the side is not 7", side != 7)
-page.value("square", side**2, "g")
+page.value("square", side**2, ".3f")
 page.table(pd.DataFrame({"label": [label], "square": [side**2]}), "squares", caption="Squares.")
 page.figure(plt.subplots()[0], f"plot-{seed}", caption="Axes for $x$.", alt="Empty axes.")
 for item in ITEMS:

@@ -23,10 +23,11 @@ def test_a_run_writes_its_own_folder_and_a_failed_one_leaves_it_whole(small_book
     assert "\"'" + AWKWARD.replace('"', '""') in table
     page = (out / "routing.html").read_text()
     body = page.partition("</main>")[0]
+    assert ">0.010</span>" in body
     assert "<i>Zürich" not in body
     assert not re.findall(r'(?:src|href)="(?!data:|#)', body)
     prose = nbformat.read(out / "routing.ipynb", 4).cells[0].source
-    assert "The square is 0.01, by (1)." in prose
+    assert "The square is 0.010, by (1)." in prose
     assert not (root / "_build").exists()
 
     assert (

@@ -1,6 +1,7 @@
 """A chapter's source, run by papermill, and what is collected from the executed notebook."""
 
 import json
+import logging
 import os
 import platform
 import re
@@ -68,6 +69,8 @@ def execute(
 ) -> tuple[NotebookNode, dict[str, Any]]:
     """Run a chapter. Return the executed notebook, and a record of how it ran and what it found."""
     report(f"{chapter}: running with the {profile} profile")
+    # papermill calls a parameter unknown if its comment holds "=". Ours are checked already.
+    logging.getLogger("papermill").setLevel(logging.ERROR)
     started = time.monotonic()
     with tempfile.TemporaryDirectory() as scratch, _kernel(environment) as kernel:
         source = Path(scratch) / "chapter.ipynb"
