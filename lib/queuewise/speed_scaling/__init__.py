@@ -1,0 +1,22 @@
+"""Speed scaling and load balancing of interconnected queues, after Lim and Tang.
+
+Each server chooses its speed, and may forward an arriving job to another at a cost. `solve` finds
+a policy with a low long-run average of holding, effort and routing costs, with bounds on the best.
+"""
+
+from queuewise.speed_scaling.methods import EVALUATE_METHODS, SOLVE_METHODS, evaluate, solve
+from queuewise.speed_scaling.model import Server, SpeedScalingModel
+from queuewise.speed_scaling.policy import Action, Policy
+from queuewise.speed_scaling.result import SpeedScalingResult
+
+__all__ = [
+    "EVALUATE_METHODS",
+    "SOLVE_METHODS",
+    "Action",
+    "Policy",
+    "Server",
+    "SpeedScalingModel",
+    "SpeedScalingResult",
+    "evaluate",
+    "solve",
+]

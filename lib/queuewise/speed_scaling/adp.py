@@ -1,0 +1,114 @@
+"""Lim and Tang's approximate dynamic programming, with its monotone projection.
+
+A walk starts from the empty system and follows the actions that look best. At each state it moves
+the relative value towards the right side of the optimality equation,
+
+    v̂(n) = min over actions of  [cost rate - z + Σ rate(n → m) v(m)] / Σ rate(n → m),
+
+where z is read off the equation of the empty state. Then v is projected back on the functions
+that do not decrease in any queue length.
+
+Only one entry breaks the order, so the projection is cheap. Say it is too high. Then it falls to a
+level t, the entries above it in the lattice that are below t rise to t, and t is the mean of all
+these. They are found in increasing order of value, with a heap.
+"""
+
+import heapq
+
+import numpy as np
+from numba import njit
+
+from queuewise.speed_scaling.effort import Efforts, best_speed
+from queuewise.speed_scaling.lattice import Box, Grid
+from queuewise.speed_scaling.policy import cheapest_queue
+
+WALKS = 1000
+WALK_LENGTH = 200
+
+
+def learn_values(
+    box: Box, start: np.ndarray, seed: int, walks: int = WALKS, walk_length: int = WALK_LENGTH
+) -> np.ndarray:
+    """Relative values after the walks, from a monotone ``start``, with the paper's step sizes."""
+    values, random = start.copy(), np.random.default_rng(seed)
+    for walk in range(1, walks + 1):
+        step = 1 / (3 + walk // 20)
+        _walk(box.grid, box.plan.system.efforts, values, step, random.random(walk_length))
+    return values
+
+
+@njit(cache=True)
+def project(
+    values: np.ndarray, changed: int, states: np.ndarray, capacity: np.ndarray, strides: np.ndarray
+) -> None:
+    """Replace ``values``, monotone but for one entry, by the nearest monotone array."""
+    for direction in (1, -1):
+        pool, seen = [changed], {changed}
+        heap = [(np.inf, changed)]
+        total = values[changed]
+        while True:
+            for j in range(len(strides)):
+                neighbour = pool[-1] + direction * strides[j]
+                inside = 0 <= states[pool[-1], j] + direction <= capacity[j]
+                if inside and neighbour not in seen:
+                    seen.add(neighbour)
+                    heapq.heappush(heap, (direction * values[neighbour], neighbour))
+            key, nearest = heapq.heappop(heap)
+            if key >= direction * total / len(pool):
+                break
+            pool.append(nearest)
+            total += values[nearest]
+        for state in pool:
+            values[state] = total / len(pool)
+
+
+@njit(cache=True)
+def _walk(grid: Grid, efforts: Efforts, values: np.ndarray, step: float, draws: np.ndarray) -> None:
+    states, capacity, strides, holding, _, arrivals, _ = grid
+    size = len(arrivals)
+    offers, rates = np.empty(size), np.empty(2 * size)  # into each queue, then out of each
+    state = 0
+    for draw in draws:
+        gain = holding[0] + _route(grid, values, 0, offers, rates)
+        excess = holding[state] - gain + _route(grid, values, state, offers, rates)
+        # The speeds appear above and below the line of v̂, so iterate on v̂ (Dinkelbach's method).
+        shift = 0.0
+        for _ in range(50):
+            numerator = excess
+            for j in range(size):
+                rates[size + j] = 0.0
+                if states[state, j]:
+                    worth = values[state] - values[state - strides[j]]
+                    rates[size + j], effort = best_speed(efforts, j, worth + shift)
+                    numerator += effort - rates[size + j] * worth
+            previous, shift = shift, numerator / rates.sum()
+            if abs(shift - previous) * rates.sum() <= 1e-10 * abs(gain):
+                break
+        values[state] += step * shift
+        project(values, state, states, capacity, strides)
+
+        event, remaining = 0, draw * rates.sum() - rates[0]
+        while remaining >= 0 and event < 2 * size - 1:
+            event += 1
+            remaining -= rates[event]
+        if event >= size and states[state, event - size]:
+            state -= strides[event - size]
+        elif event < size and states[state, event] < capacity[event]:
+            state += strides[event]
+
+
+@njit(cache=True)
+def _route(
+    grid: Grid, values: np.ndarray, state: int, offers: np.ndarray, inflow: np.ndarray
+) -> float:
+    """The arrival term of the optimality equation. Fills in the rates into the queues."""
+    for j in range(len(offers)):
+        inflow[j], offers[j] = 0.0, grid.tolls[j]
+        if grid.states[state, j] < grid.capacity[j]:
+            offers[j] = values[state + grid.strides[j]] - values[state]
+    total = 0.0
+    for i in range(len(offers)):
+        j = cheapest_queue(grid.routing_cost, offers, i)
+        inflow[j] += grid.arrivals[i]
+        total += grid.arrivals[i] * (grid.routing_cost[i, j] + offers[j])
+    return total

@@ -1,0 +1,13 @@
+"""Sizes past which a problem is refused, before anything is allocated."""
+
+MAX_SERVERS = 500
+MAX_STATES = 2_000_000
+MAX_QUEUE = 2**20
+MAX_POINTS = 10_000
+
+LIMITS: dict[str, int] = {
+    "servers": MAX_SERVERS,
+    "states of an exact method": MAX_STATES,
+    "jobs at one server": MAX_QUEUE,
+    "operating points of one server": MAX_POINTS,
+}
