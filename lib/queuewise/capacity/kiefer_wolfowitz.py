@@ -15,7 +15,7 @@ import numpy as np
 
 from queuewise.capacity.goal import Observer, Search
 from queuewise.capacity.network import Array
-from queuewise.capacity.output_analysis import Plan
+from queuewise.capacity.output_analysis import Plan, shortest_plan
 from queuewise.capacity.product_form import with_slack
 from queuewise.capacity.simulation import Simulator
 
@@ -61,6 +61,8 @@ def kiefer_wolfowitz(
     costs, spend = network.costs, network.spend(start)
     for n in range(1, max_iterations + 1):
         slack, precision = capacity - network.rates, schedule.precision(n)
+        # The shortest sound run gives about 5%. A looser goal may stop sooner.
+        effort = min((0.05 / precision) ** 2, 1)
         half_spans = 0.2 * n ** (-1 / 6) * slack
         sample, values = simulator.fresh_sample(), np.empty((network.size, 2))
         shared: Plan | None = None
@@ -69,7 +71,8 @@ def kiefer_wolfowitz(
                 point = capacity.copy()
                 point[i] += sign * half_spans[i]
                 if shared is None:
-                    run = simulator.run(point, sample, precision=precision)
+                    plan = Plan(shortest_plan(network, point).batch_length * effort)
+                    run = simulator.run(point, sample, precision=precision, plan=plan)
                 else:
                     run = simulator.run(point, sample, plan=shared)
                 if common_numbers:

@@ -21,6 +21,16 @@ _SPANS_IN_A_BATCH = 50
 _JOBS_IN_A_BATCH = 500
 
 
+def queue_interval(batch_means: Array) -> Estimate:
+    """Return Student's interval for a queue length, with the spread taken at its upper end.
+
+    In heavy traffic the standard error grows as the square of the mean, so a run that happens
+    to be low also understates its own error. Left alone, that costs two points of coverage.
+    """
+    mean, width = mean_interval(batch_means)
+    return Estimate(mean, width * (1 + min(width / mean, 1)) ** 2 if mean > 0 else width)
+
+
 class Plan(NamedTuple):
     """How long to run: a number of batches, the warm-up included, of one length."""
 
@@ -63,7 +73,7 @@ class Run:
     @property
     def objective(self) -> Estimate:
         """The weighted mean queue length."""
-        return mean_interval(self.scores)
+        return queue_interval(self.scores)
 
     def gap_to(self, reference: "Run") -> Estimate:
         """Return the relative excess over a run on the same sample and plan."""
@@ -112,11 +122,11 @@ def run_batches(
             length, wanted = 2 * length, math.ceil(wanted / 2)
         means += [advance(length) for _ in range(wanted - len(means))]
         queues, slopes = np.hsplit(np.array(means[1:]), [weights.size])
-        mean, width = mean_interval(queues @ weights)
+        mean, width = queue_interval(queues @ weights)
         precise = precision is None or width <= precision * mean
         room = int(longest / length)
         if precision is None or precise or room <= len(means):
             return Run(queues, slopes, weights, Plan(length, len(means)), precise and long_enough)
         # Aiming past the goal makes few checks, and so few chances to stop on a lucky one.
-        growth = min(1.25 * (width / (precision * mean)) ** 2, 16)
+        growth = min(1.3 * (width / (precision * mean)) ** 2, 16)
         wanted = min(math.ceil(len(means) * growth), room)

@@ -16,7 +16,7 @@ class CapacityResult(Result):
         capacity: Jobs per unit time that the station can serve.
         servers: The number of servers, for the stations that have whole servers.
         arrival_rate: Jobs per unit time that reach the station, return visits included.
-        utilisation: The part of the capacity that is in use.
+        utilization: The part of the capacity that is in use.
         queue_length: The mean number of jobs, those in service included.
         queue_length_ci95: Half-widths of their 95% intervals, or None if they are not simulated.
         sojourn: The mean time of one visit, or None at a station without traffic.
@@ -34,7 +34,7 @@ class CapacityResult(Result):
     capacity: dict[str, float]
     servers: dict[str, int]
     arrival_rate: dict[str, float]
-    utilisation: dict[str, float]
+    utilization: dict[str, float]
     queue_length: dict[str, float]
     queue_length_ci95: dict[str, float] | None
     sojourn: dict[str, float | None]
@@ -60,7 +60,7 @@ class CapacityResult(Result):
             "servers": self.servers,
             "capacity": self.capacity,
             "arrival rate": self.arrival_rate,
-            "utilisation": self.utilisation,
+            "utilisation": self.utilization,
             "queue length": self.queue_length,
             "± (95%)": self.queue_length_ci95,
             "sojourn time": self.sojourn,

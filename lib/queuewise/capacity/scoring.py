@@ -9,13 +9,12 @@ from queuewise.capacity.brownian import brownian_run
 from queuewise.capacity.limits import MAX_SERVERS
 from queuewise.capacity.model import ROUNDING, CapacityModel
 from queuewise.capacity.network import Array, Network
-from queuewise.capacity.output_analysis import Run
+from queuewise.capacity.output_analysis import Run, queue_interval
 from queuewise.capacity.product_form import jackson_queue_lengths
 from queuewise.capacity.result import CapacityResult
 from queuewise.capacity.simulation import SCORING, Simulator
 from queuewise.capacity.streams import Sample
 from queuewise.core.errors import InputError, check_choice, check_limit
-from queuewise.core.statistics import mean_interval
 
 EVALUATE_METHODS = ("simulation", "brownian", "product-form")
 
@@ -86,7 +85,7 @@ def build_result(
         warnings += (f"No job reaches {', '.join(idle)}, so no capacity is needed there.",)
     widths = None
     if score.run is not None:
-        widths = by_station(np.array([mean_interval(queue).ci95 for queue in score.run.batches.T]))
+        widths = by_station(np.array([queue_interval(queue).ci95 for queue in score.run.batches.T]))
         if not score.run.converged:
             converged = False
             warnings += (
@@ -107,7 +106,7 @@ def build_result(
         capacity=capacities,
         servers={name: round(capacities[name] / r) for name, r in server_rates.items() if r},
         arrival_rate=by_station(network.rates),
-        utilisation=by_station(network.rates / capacity),
+        utilization=by_station(network.rates / capacity),
         queue_length=by_station(score.queues),
         queue_length_ci95=widths,
         sojourn={**dict.fromkeys(model.stations), **network.named(score.queues / network.rates)},

@@ -1,0 +1,138 @@
+"""The chapter's checks of the theory, on three Brownian queues in series."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from queuewise.capacity.brownian import brownian_run, natural_step, upstream_totals
+from queuewise.capacity.experiments import random_start
+from queuewise.capacity.experiments_inputs import series_model
+from queuewise.capacity.fixed_point import Update, fixed_point
+from queuewise.capacity.goal import Goal
+from queuewise.capacity.network import Array, Network
+from queuewise.capacity.output_analysis import BATCHES, Plan, Run, queue_interval
+from queuewise.capacity.product_form import with_slack
+from queuewise.capacity.streams import Sample
+
+Row = dict[str, Any]
+
+
+class SeriesOnOnePath:
+    """The queue lengths as a function of the capacities, all from one Brownian path."""
+
+    def __init__(self, steps: int, sample: Sample, spare: float = 1) -> None:
+        self.network = Network.of(series_model())
+        self.goal = Goal(budget=self.network.load_cost + spare)
+        self._step = 4 * natural_step(self.network, self.network.rates + spare / 3)
+        self._plan, self._sample = Plan(steps * self._step / BATCHES), sample
+
+    def run(self, capacity: Array) -> Run:
+        """Return the batch means."""
+        return brownian_run(self.network, capacity, self._sample, plan=self._plan, step=self._step)
+
+    def __call__(self, capacity: Array) -> Array:
+        return self.run(capacity).queue_lengths
+
+    def limit(self) -> Array:
+        """Return the fixed point's capacities."""
+        return fixed_point(self.network, self.goal, self, tolerance=1e-4).capacity
+
+
+def harrison_tandem(corrected: bool, step: float, steps: int, seed: int) -> Row:
+    """Estimate the two means of Harrison's tandem, which are 1/2 and 3/4."""
+    network, plan = Network.of(series_model((1, 0, 1))), Plan(steps * step / BATCHES)
+    run = brownian_run(
+        network, np.full(2, 2.0), Sample(seed), plan=plan, step=step, corrected=corrected
+    )
+    first, second = map(queue_interval, run.batches.T)
+    return {
+        "first": first.mean,
+        "first ±": first.ci95,
+        "second": second.mean,
+        "second ±": second.ci95,
+    }
+
+
+def shape_of_h(steps: int, seed: int) -> Row:
+    """Lemmas 2 and 3: the last station's h along each axis, along chords, and along a ray."""
+    series = SeriesOnOnePath(steps, Sample(seed))
+    network, centre, factors = series.network, np.full(3, 1 / 3), np.linspace(0.5, 2, 7)
+
+    def h(slack: Array) -> float:
+        return float(upstream_totals(network, series(1 + slack))[-1])
+
+    queues = np.array(
+        [[series(1 + centre * np.where(axis, f, 1)) for f in factors] for axis in np.eye(3)]
+    )
+    chords = centre * np.random.default_rng(seed).uniform(0.5, 2, (6, 2, 3))
+    ray = {}
+    for number, scale in enumerate((0.5, 1, 2), start=1):
+        run = SeriesOnOnePath(steps, Sample(seed, number)).run(1 + scale * centre)
+        ray[scale] = queue_interval(scale * upstream_totals(network, run.batches.T)[-1])
+    return {
+        "slack": factors / 3,
+        "h": np.array([upstream_totals(network, along.T)[-1] for along in queues]),
+        "last queue": queues[..., -1],
+        "chord above midpoint": [(h(a) + h(b)) / 2 - h((a + b) / 2) for a, b in chords],
+        "scaled h": ray,
+    }
+
+
+def iteration_path(update: Update, start: int, steps: int, seed: int) -> Row:
+    """Theorem 1: iterate from one random start, and return each slack over the root's."""
+    series = SeriesOnOnePath(steps, Sample(seed))
+    iterates = [random_start(series.network, series.goal, seed + start)]
+    found = fixed_point(
+        series.network,
+        series.goal,
+        series,
+        iterates[0],
+        update=update,
+        tolerance=1e-3,
+        max_iterations=12 if update == "undamped" else 40,
+        observe=iterates.append,
+    )
+    slack = np.array(iterates) - 1
+    return {"ratios": slack / slack[:, :1], "converged": found.converged}
+
+
+def step_field(steps: int, seed: int) -> Row:
+    """Figure 1 and Lemma 6: one step of (4) from each point of a grid around the fixed point."""
+    series = SeriesOnOnePath(steps, Sample(seed))
+    slack, factors = series.limit() - 1, 2 ** np.linspace(-0.9, 0.9, 7)
+    limit = slack / slack[0]
+    points = np.array([[limit * [1, f2, f3] for f3 in factors] for f2 in factors])
+    queues = np.array([[series(1 + slack[0] * point) for point in column] for column in points])
+    relative = queues / queues[..., :1]
+    # Where the third queue is as long as at the fixed point. It falls as x₃ grows.
+    contour = [
+        np.exp(np.interp(-np.log(limit[2]), -np.log(column[:, 2]), np.log(limit[2] * factors)))
+        for column in relative
+    ]
+    return {
+        "limit": limit,
+        "points": points,
+        "next": np.sqrt(points * relative),
+        "contour": np.array(contour),
+    }
+
+
+def gap_at_budget(spare: float, number: int, steps: int, seed: int) -> Row:
+    """Proposition 1: the fixed point against the optimum, scored on another path."""
+    series = SeriesOnOnePath(steps, Sample(seed, 2 * number), spare)
+    limit = series.limit()
+
+    def moved(logs: Array) -> Array:
+        return with_slack(
+            series.network, limit, (limit - 1) * np.exp([0, *logs]), series.goal.budget
+        )
+
+    options = {"initial_simplex": [[0, 0], [0.3, 0], [0, 0.3]], "xatol": 0.02, "fatol": np.inf}
+    found = minimize(
+        lambda logs: series(moved(logs)).sum(), [0, 0], method="Nelder-Mead", options=options
+    )
+    best, fresh = moved(found.x), SeriesOnOnePath(steps, Sample(seed, 2 * number + 1), spare)
+    gap = fresh.run(limit).gap_to(fresh.run(best))
+    distance = float(np.abs(best - limit).max())
+    return {"budget": series.goal.budget, "spare": spare, "gap": gap, "distance": distance}
