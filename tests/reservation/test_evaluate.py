@@ -3,7 +3,7 @@ import pytest
 
 from queuewise.core.average_cost import Chain, generator_from_rates
 from queuewise.core.errors import InputError
-from queuewise.reservation import evaluate
+from queuewise.reservation import EVALUATE_METHODS, evaluate
 from queuewise.reservation.experiments import facility
 
 STATED = facility(gathering_rate=2, setup_rate=3, reserve_after=0.1, policy=(0, 1, 3, 6))
@@ -46,6 +46,7 @@ def test_exponential_steps_agree_with_their_markov_chain(policy):
         {"gathering": {"mean": 0.4, "scv": 2, "distribution": "gamma"}, "policy": (0, 0, 8)},
         {"processor_cost": {"points": {0: 20, 6: 50}}, "holding_cost": {"points": {0: 3, 1: 5}}},
         {"reserve_after": (0, 0.9, 0.3, 0), "mismatch_cost": 100},
+        {"reserve_after": (0, 100, 0)},
         {"randomization": {"present": 1, "processors": 12, "probability": 0.3}},
         {"randomization": {"present": 3, "processors": 0, "probability": 0.6}},
         {"randomization": {"present": 2, "reserve_after": 2.5, "probability": 0.5}},
@@ -70,6 +71,32 @@ def test_a_queue_beyond_the_largest_truncation_is_reported():
     found = evaluate(model)
     assert not found.converged
     assert "left out" in found.warnings[0]
+
+
+@pytest.mark.parametrize("method", EVALUATE_METHODS)
+def test_a_policy_that_strands_customers_is_pointed_out(method):
+    found = evaluate(STATED.replace(policy=(0, 4, 4, 0, 8)), method, tolerance=0.1)
+    assert "serves nobody with 3 present" in found.warnings[0]
+    assert not evaluate(STATED, method, tolerance=0.1).warnings
+
+
+def test_a_certain_exception_is_part_of_the_policy_however_rare_its_state():
+    exception = {"present": 2000, "processors": 0, "probability": 1}
+    drawn = evaluate(STATED.replace(policy=[8], randomization=exception))
+    listed = evaluate(STATED.replace(policy=[8] * 2000 + [0, 8]))
+    assert drawn.objective == pytest.approx(listed.objective)
+
+
+def test_a_long_simulation_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("queuewise.core.progress.QUIET_SECONDS", 0)
+    evaluate(STATED, "simulation", tolerance=0.1)
+    assert "customers" in capsys.readouterr().err
+
+
+def test_without_a_first_step_the_moment_is_ignored():
+    found = evaluate(STATED.replace(gathering=None, setup=None, policy=[1]))
+    assert found.sojourn == pytest.approx(1 / (1.2 - 0.5))
+    assert "reserve_after is ignored" in found.warnings[0]
 
 
 def test_a_broken_limit_is_a_warning():

@@ -179,6 +179,12 @@ def test_the_tables_state_the_whole_decision():
     assert sum(cost for _, cost in costs.rows) == pytest.approx(found.objective)
 
 
+def test_a_long_search_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("queuewise.core.progress.QUIET_SECONDS", 0)
+    solve(facility(processors=5))
+    assert "reservation moments" in capsys.readouterr().err
+
+
 def test_a_file_gives_every_scalar_as_text():
     model = ReservationModel(
         arrival_rate="0.5",

@@ -17,7 +17,9 @@ from queuewise.reservation.system import Decision, System
 
 def best_fixed(system: System) -> Decision:
     """Return the cheapest decision that ignores the queue."""
-    moment = best_moment(system, lambda moment: _best_at(system, moment)[0])
+    moment = best_moment(
+        system, lambda moment: _best_at(system, moment)[0], "moments for the baseline"
+    )
     return Decision.fixed(_best_at(system, moment)[1], moment)
 
 

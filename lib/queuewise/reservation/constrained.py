@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.reservation.limits import STATES
 from queuewise.reservation.model import Randomization
 from queuewise.reservation.policy_iteration import Optimum, optimise
@@ -54,7 +55,7 @@ def optimise_within(
     if fast.performance.sojourn >= limit * (1 - _TOLERANCE):
         return fast
 
-    for _ in range(_MAX_CROSSINGS):
+    for _ in progress(range(_MAX_CROSSINGS), "multipliers"):
         saved_time = slow.performance.sojourn - fast.performance.sojourn
         multiplier = max((cost(fast) - cost(slow)) / saved_time, 0.0)
         crossing = cost(slow) + multiplier * slow.performance.sojourn

@@ -48,27 +48,32 @@ def station_experiments() -> tuple[ReservationModel, ReservationModel]:
 
 
 def table_cell(**settings: Any) -> Row:
-    """Return the errors of Tables 1 and 2 in percent, for the unconstrained decomposed policy.
+    """Return the errors of Tables 1 and 2 in percent for the decomposed policy, and their parts.
 
-    ``cost_error`` charges step 1 as the printed table implies: λβ times the mean of
-    c₁(X) + c₁(X + 1) at station 2. ``plain_cost_error`` charges λβ c₁(1). Neither counts C(s).
+    The model's cost is station 2's plus λβ times a factor for step 1. The plain factor is c₁(1).
+    The fitted one, the mean of c₁(X) + c₁(X + 1) at station 2, was chosen to match the printed
+    Table 2 and has no derivation. No cost here counts C(s).
     """
     model = facility(**settings)
     real = solve(model, "decomposed")
-    alone = evaluate(model.replace(gathering=None, setup=None, policy=real.policy))
+    alone = evaluate(model.replace(**real.decision).replace(gathering=None, setup=None))
     delay = timing(model).mean_delay
     law, holding = np.array(alone.time_shares), model.holding_cost
     present = np.arange(law.size)
-    real_cost = real.objective - real.costs["mismatch"]
-
-    def cost_error(charge: float) -> float:
-        return 100 * (1 - (alone.objective + model.arrival_rate * delay * charge) / real_cost)
-
-    return {
-        "sojourn_error": 100 * (1 - (alone.sojourn + delay) / real.sojourn),
-        "cost_error": cost_error(law @ (holding(present) + holding(present + 1))),
-        "plain_cost_error": cost_error(float(holding(1))),
+    row = {
+        "real_sojourn": real.sojourn,
+        "model_sojourn": alone.sojourn + delay,
+        "real_cost": real.objective - real.costs["mismatch"],
+        "station_cost": alone.costs["holding"] + alone.costs["processors"],
+        "first_load": model.arrival_rate * delay,
+        "plain_factor": float(holding(1)),
+        "fitted_factor": law @ (holding(present) + holding(present + 1)),
     }
+    row["sojourn_error"] = 100 * (1 - row["model_sojourn"] / real.sojourn)
+    for rule in ("plain", "fitted"):
+        row[f"{rule}_cost"] = row["station_cost"] + row["first_load"] * row[f"{rule}_factor"]
+        row[f"{rule}_cost_error"] = 100 * (1 - row[f"{rule}_cost"] / row["real_cost"])
+    return row
 
 
 def simulated_check(model: ReservationModel, method: str, seed: int, tolerance: float) -> Row:
@@ -120,14 +125,14 @@ def decomposition_gap(
     scale = timing(facility(1, 1, 2, 3)).mean_delay / first_load
     model = facility(1, 1 / second_load, 2 * scale, 3 * scale, mismatch_cost=mismatch_cost)
     paper, best = solve(model, "decomposed"), solve(model)
-    row = {"extra_cost": paper.objective / best.objective - 1, "excess_sojourn": np.nan}
+    row = {"extra_cost": paper.objective / best.objective - 1}
     limit = tightening * (solve_station(model).sojourn + first_load)
-    try:
-        paper = solve(limited := model.replace(max_sojourn=limit), "decomposed")
-    except InputError:  # no policy meets this limit
-        return row | {"joint_excess": np.nan}
-    excess = {"excess_sojourn": paper.sojourn, "joint_excess": solve(limited).sojourn}
-    return row | {name: sojourn / limit - 1 for name, sojourn in excess.items()}
+    for name, method in (("excess_sojourn", "decomposed"), ("joint_excess", "joint")):
+        try:
+            row[name] = solve(model.replace(max_sojourn=limit), method).sojourn / limit - 1
+        except InputError:  # the limit is out of this method's reach
+            row[name] = np.nan
+    return row
 
 
 def both_methods(model: ReservationModel) -> Row:

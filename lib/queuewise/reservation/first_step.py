@@ -65,6 +65,10 @@ class _Time:
         assert self.distribution is not None
         return np.where(time > 0, self.distribution.survival(np.maximum(time, 0)), 1.0)
 
+    def survival_in_panels(self, times: Floats) -> Floats:
+        """Take a row of times for each panel. Between two atoms one look-up serves them all."""
+        return self.survival(times if self.atoms is None else times[:, :1] / 2 + times[:, -1:] / 2)
+
     @cached_property
     def edges(self) -> Floats:
         if self.atoms is not None:
@@ -110,6 +114,8 @@ class FirstStep:
             steps = np.arange(1, math.sqrt(asked) + 8) ** 2 / self._arrival_rate
             times, weights = self._quadrature(moment, steps)
             tail = _mix_poisson(self._arrival_rate * times, self._arrival_rate * weights, asked)
+            # The recursions divide by 1 - q₀, which after a very long delay is all rounding error.
+            tail = np.minimum(tail, 1 - 1e-12)
             tail = tail[: max(np.count_nonzero(tail > 1e-24 * tail[0]), 1)]
             self._tails[moment] = asked, tail
         return tail[:count]
@@ -120,14 +126,18 @@ class FirstStep:
         edges = np.unique(np.concatenate([edges, more_edges[more_edges < edges.max()]]))
         centres, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         # With many samples, most panels are narrow beside their distance from any steep density.
-        narrow = halves < 1e-4 * np.minimum(centres, np.abs(centres - moment))
-        parts = [
-            (centres[which, None] + np.outer(halves[which], nodes), np.outer(halves[which], shares))
-            for which, (nodes, shares) in ((narrow, _NARROW_RULE), (~narrow, _WIDE_RULE))
-        ]
-        times, weights = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
-        gathering, setup = self._gathering.survival(times), self._setup.survival(times - moment)
-        return times, weights * (gathering + setup - gathering * setup)
+        narrow = halves < 1e-4 * centres
+        if self._setup.atoms is None:
+            narrow &= halves < 1e-4 * np.abs(centres - moment)
+        parts = []
+        for which, (nodes, shares) in ((narrow, _NARROW_RULE), (~narrow, _WIDE_RULE)):
+            times = (centres[which] + np.outer(nodes, halves[which])).T
+            gathering = self._gathering.survival_in_panels(times)
+            setup = self._setup.survival_in_panels(times - moment)
+            weights = np.outer(shares, halves[which]).T * (gathering + setup - gathering * setup)
+            parts.append((times.ravel("F"), weights.ravel("F")))
+        times, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return times, weights
 
 
 @numba.njit(cache=True)

@@ -18,7 +18,7 @@ def joint(system: System) -> Optimum:
     def queue_cost(moment: float) -> float:
         return optimise_within(system, [moment], limit, work=SEARCH_WORK).performance.queue_cost
 
-    moments = {best_moment(system, queue_cost)}
+    moments = {best_moment(system, queue_cost, "reservation moments")}
     if system.model.reserve_by_queue:
         # The best single moment stays on offer, so the freedom can only help.
         moments |= set(np.linspace(0, system.first_step.best_match, QUEUE_MOMENTS).tolist())

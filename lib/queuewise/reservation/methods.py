@@ -81,12 +81,34 @@ def evaluate(
     system = System(model)
     moments = np.array(model.reserve_after or 0.0, dtype=float, ndmin=1)
     decision = Decision(np.array(model.policy), moments, model.randomization)
+    warnings: tuple[str, ...] = ()
+    if not model.has_first_step and any(branch.moments.any() for branch in decision.branches()):
+        warnings = ("reserve_after is ignored: without gathering and setup there is no step 1",)
+        exception = model.randomization
+        kept = exception if exception and exception.reserve_after is None else None
+        decision = Decision(decision.processors, np.zeros(1), kept)
     check_stable(system, decision)
     if method == "exact":
-        return _exact_result(system, decision, method)
-    run = simulate(system, decision, seed, tolerance)
-    warning = f"the simulation reached its longest run before a precision of {tolerance:.2%}"
-    return _result(system, decision, method, run, None if run.converged else warning)
+        result = _exact_result(system, decision, method)
+    else:
+        run = simulate(system, decision, seed, tolerance)
+        warning = f"the simulation reached its longest run before a precision of {tolerance:.2%}"
+        result = _result(system, decision, method, run, None if run.converged else warning)
+    return replace(result, warnings=result.warnings + warnings + _idling_warnings(system, decision))
+
+
+def _idling_warnings(system: System, decision: Decision) -> tuple[str, ...]:
+    """Point out a level that the queue cannot fall below, which is usually a slip in the list."""
+    chance = decision.randomization.probability if decision.randomization else 0.0
+    usual, other = (system.speeds[branch.processors] for branch in decision.branches())
+    floor = np.flatnonzero((1 - chance) * usual + chance * other == 0).max(initial=0)
+    if floor == 0:
+        return ()
+    return (
+        f"the policy serves nobody with {floor} present, so once the queue has reached that "
+        "length it never gets shorter; the exact method scores that state of affairs, "
+        "and a simulation may end before it arises",
+    )
 
 
 def _shortened(system: System, decision: Decision) -> Decision:

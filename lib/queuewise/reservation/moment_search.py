@@ -8,10 +8,12 @@ queue. The total need not be convex, so every valley of the scan is refined.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import count
 
 import numpy as np
 from scipy import optimize
 
+from queuewise.core.progress import progress
 from queuewise.reservation.system import System
 
 #: The work allowed for each trial moment. The winner is solved again in full.
@@ -19,13 +21,18 @@ SEARCH_WORK = 2**21
 _SCAN_POINTS = 13
 
 
-def best_moment(system: System, queue_cost: Callable[[float], float]) -> float:
+def best_moment(system: System, queue_cost: Callable[[float], float], label: str) -> float:
     """Return the moment with the least mismatch cost plus ``queue_cost``."""
     latest = _latest_moment(system)
     if latest == 0 or system.model.mismatch_cost == 0:
         return 0.0
     least_mismatch = system.mismatch_cost(latest)
-    queue_cost_at = cache(lambda fraction: queue_cost(float(fraction * latest)))
+    trials = progress(count(), label)
+
+    @cache
+    def queue_cost_at(fraction: float) -> float:
+        next(trials)
+        return queue_cost(float(fraction * latest))
 
     def total(fraction: float) -> float:
         excess = system.mismatch_cost(fraction * latest) - least_mismatch

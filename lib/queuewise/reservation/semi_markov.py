@@ -88,7 +88,8 @@ def performance(system: System, decision: Decision, work: int = FULL_WORK) -> Pe
         # Each branch's time is its probability over its own rate of draws.
         usual_time = (1 - exception.probability) * other.draws(exception)
         other_time = exception.probability * usual.draws(exception)
-        return _mixture(usual, other, other_time / (usual_time + other_time or 1))
+        total = usual_time + other_time
+        return _mixture(usual, other, other_time / total if total else exception.probability)
     states = max(FIRST_STATES, decision.size - 1)
     while True:
         found = truncated_performance(system, decision, states)

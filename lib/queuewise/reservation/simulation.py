@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.core.statistics import Estimate, mean_interval
 from queuewise.reservation.first_step import Floats
 from queuewise.reservation.system import Decision, System
@@ -35,7 +36,8 @@ class Simulated(NamedTuple):
 
 def simulate(system: System, decision: Decision, seed: int, tolerance: float) -> Simulated:
     """Run until both intervals are within ``tolerance`` of their means, or for 69 million jobs."""
-    stream = _chunks(system, decision, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    stream = progress(_chunks(system, decision, rng), f"stretches of {_CHUNK:,} customers")
     chunks: list[tuple[Floats, Floats]] = []
     per_batch = 1
     while True:
@@ -77,12 +79,10 @@ def _chunks(
     chances = np.zeros(decision.size)
     if decision.randomization is not None:
         chances[decision.randomization.present] = decision.randomization.probability
+    samplers = [time.sampler() if time else None for time in (model.gathering, model.setup)]
     present = 0
     while True:
-        gathering, setup = (
-            np.zeros(_CHUNK) if time is None else time.sample(rng, _CHUNK)
-            for time in (model.gathering, model.setup)
-        )
+        gathering, setup = (draw(rng, _CHUNK) if draw else np.zeros(_CHUNK) for draw in samplers)
         present, occupancy, processing, mismatch = _serve(
             present, system.arrival_rate, gathering, setup, rates, prices, moments, chances, rng
         )

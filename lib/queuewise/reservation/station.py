@@ -15,6 +15,7 @@ from scipy import sparse
 
 from queuewise.core.average_cost import Chain, generator_from_rates
 from queuewise.core.errors import InputError, check_choice, check_limit
+from queuewise.core.progress import progress
 from queuewise.reservation import limits
 from queuewise.reservation.feasibility import check_capacity, check_worth_serving
 from queuewise.reservation.first_step import Floats
@@ -108,7 +109,7 @@ def breakpoints(model: ReservationModel, largest: float) -> list[Breakpoint]:
     corners = np.searchsorted(system.speeds[frontier], system.speeds[processors[1:]])
     found: list[Breakpoint] = []
     multiplier, present = 0.0, 0
-    for count in range(limits.BREAKPOINTS + 2):
+    for count in progress(range(limits.BREAKPOINTS + 2), "breakpoints"):
         check_limit("breakpoints", count, limits.BREAKPOINTS)
         chain, *rates = _chain(system, processors)
         cost, time = (chain.value(rate) for rate in rates)

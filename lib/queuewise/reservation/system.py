@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queuewise.core.errors import InputError
+from queuewise.core.progress import progress
 from queuewise.reservation.first_step import FirstStep, Floats
 from queuewise.reservation.model import Randomization, ReservationModel
 
@@ -116,7 +117,10 @@ class System:
 
     def arrival_tails(self, moments: Iterable[float], count: int) -> Floats:
         """Return a row of :meth:`FirstStep.arrival_tail` for each moment."""
-        rows = [self.first_step.arrival_tail(float(moment), count) for moment in moments]
+        rows = [
+            self.first_step.arrival_tail(float(moment), count)
+            for moment in progress(moments, "step 1 at each moment")
+        ]
         tails = np.zeros((len(rows), max(row.size for row in rows)))
         for padded, row in zip(tails, rows, strict=True):
             padded[: row.size] = row

@@ -11,9 +11,12 @@ optimal cost, which gives the stopping rule. The top state serves at full speed 
 :math:`V` in a straight line, so that an arrival there is not lost for free.
 """
 
+import itertools
+
 import numba
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.reservation.first_step import Floats
 from queuewise.reservation.policy_iteration import Optimum, priced_holding
 from queuewise.reservation.semi_markov import (
@@ -33,12 +36,14 @@ def value_iteration(system: System, multiplier: float, least_states: int) -> Opt
     """Minimise cost plus ``multiplier`` times sojourn in a system without step 1."""
     states, sweeps = least_states, 0
     prices = system.prices - system.prices[0]
+    rounds = progress(itertools.count(), "rounds of value iteration")
     while True:
         holding = priced_holding(system, multiplier, states + 1)
         values, processors = np.zeros(states + 1), np.zeros(states + 1, np.int64)
         per_sweep = states * prices.size
         settled = False
         while not settled and sweeps * per_sweep < _MAX_WORK:
+            next(rounds)
             count = FULL_WORK // (4 * per_sweep) + 1
             done, settled = _sweep(
                 values, processors, holding, system.speeds, prices, system.fastest, count
