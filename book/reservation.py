@@ -19,8 +19,8 @@
 # We derive their answer, recompute their figures and tables, and then solve the problem without splitting it.
 # With the default parameters, you will find that:
 #
-# - The paper's theory and its numbers for the second half hold up. Its two tables of errors can be recomputed too, with
-#   another speed-up than their captions state, and a cost convention that we had to infer.
+# - The paper's theory and its numbers for the second half hold up. So does its table of errors in the time at the gate, with
+#   another speed-up than the caption states. Its table of errors in the cost we can match only with a formula fitted to that table.
 # - The unsplit problem, which the paper considers intractable, is little harder than the split one. On the paper's own
 #   cases the split costs between {glue:text}`reservation-least-extra` and {glue:text}`reservation-most-extra` more than the optimum.
 # - The split breaks the promise that it is asked to keep. Given a limit of {glue:text}`reservation-limit` on the mean time in the system,
@@ -139,8 +139,8 @@ page.figure(timeline(3.2), "figure-3", caption="Figure 3. A late reservation: th
 page.descriptive("Figure 3", note="The time line, redrawn.")
 
 # %% [markdown]
-# Having $x$ customers present costs $c_1(x)$ per unit time, and using $a$ processors costs $c_2(a)$. Processors are paid for
-# in step 2 only. Bad timing is charged separately, through the **mismatch** $C(s) = E(R - s - T)^2$.
+# Having $x$ customers present costs $c_1(x)$ per unit time, and using $a$ processors costs $c_2(a)$. We read the paper as paying for processors
+# in step 2 only. Bad timing, idle processors included, is charged separately, through the **mismatch** $C(s) = E(R - s - T)^2$.
 # A **policy** gives an allocation $a_x$ for each $x$. Write $X$ for the number present in the long run, $g = E[c_1(X) + c_2(a)]$ for the average cost of
 # holding and processors, and $S$ for a customer's **sojourn**, the time from arrival to departure. With a limit $\alpha$ on its mean, the problem is
 #
@@ -148,7 +148,7 @@ page.descriptive("Figure 3", note="The time line, redrawn.")
 # \min_{s,\ (a_x)} \ \kappa\, C(s) + g \quad \text{subject to} \quad ES \le \alpha .
 # $$ (reservation-eq-problem)
 #
-# The paper has $\kappa = 1$. But $C(s)$ is a squared time and $g$ is money per time, so their sum would mean something else in
+# With $\kappa = 1$, this is the paper's problem (1). But $C(s)$ is a squared time and $g$ is money per time, so their sum would mean something else in
 # milliseconds than in seconds. In a model, the price $\kappa$ is the field `mismatch_cost`. We keep it at 1 unless we say otherwise.
 #
 # Nothing is faster than reserving at once and using the whole pool, so the facility can keep up only if
@@ -223,7 +223,7 @@ page.check("The integral for $\\beta$ equals the closed form.",
 #
 # So the facility buys service rate at the price $c_2$, and each departure earns it $\Delta(x)$.
 # Choose the unit of time so that $\lambda + \mu(A) = 1$. Rates are then probabilities, and adding $V(x)$ to both sides turns
-# {eq}`reservation-eq-optimality` into the paper's **value iteration**, which starts from $V_0 = 0$ {cite:p}`reservation-puterman1994`:
+# {eq}`reservation-eq-optimality` into **value iteration**, the paper's (5) and (6), which starts from $V_0 = 0$ {cite:p}`reservation-puterman1994`:
 #
 # $$
 # \begin{aligned}
@@ -250,7 +250,7 @@ say("policy-sweeps", by_policies.iterations)
 page.check("Both algorithms find the same policy.", by_values.policy == by_policies.policy)
 
 # %% [markdown]
-# They need {glue:text}`reservation-value-sweeps` and {glue:text}`reservation-policy-sweeps` sweeps over the states. The policy rises with the queue, and that is no accident.
+# Value iteration needs {glue:text}`reservation-value-sweeps` sweeps over the states, and policy iteration {glue:text}`reservation-policy-sweeps`. The policy rises with the queue, and that is no accident.
 # From here on, $c_1$ is convex and increasing, and $c_2$ and $\mu$ are increasing.
 #
 # ```{prf:lemma} Lemma 3.2 of the paper
@@ -271,7 +271,7 @@ page.check("Both algorithms find the same policy.", by_values.policy == by_polic
 # $$ (reservation-eq-differences)
 #
 # The slope of $\phi$ lies between 0 and $\mu(A)$, so the right side is *increasing in each of the three differences*, and it is $c_1(x) - c_1(x-1)$ when they vanish.
-# If $\Delta_n$ is non-negative and rises with $x$, the same therefore holds for $\Delta_{n+1}$, and in the limit for $\Delta$.
+# That term is not negative, and rises with $x$ because $c_1$ is convex. If $\Delta_n$ is non-negative and rises with $x$, the same therefore holds for $\Delta_{n+1}$, and in the limit for $\Delta$.
 #
 # ```{prf:theorem} Theorems 3.1 and 3.2 of the paper
 # :label: reservation-theorem-shape
@@ -358,7 +358,7 @@ page.check("Its cost equals that of a linear program over the fractions of time 
 # %% [markdown]
 # ### The real system, exactly
 #
-# The decomposed model overlooks one thing: while a customer is in step 1, the others queue behind it. The paper measures the resulting error by simulation. It can also be computed.
+# The decomposed model overlooks one thing: while a customer is in step 1, the others queue behind it. The paper points this out, and measures the resulting error by simulation. It can also be computed.
 #
 # Let $q_k$ be the probability of more than $k$ arrivals during one step 1. Arrivals come at rate $\lambda$, so the step spends on average $q_k/\lambda$ with exactly $k$ so far:
 #
@@ -417,7 +417,8 @@ page.descriptive("Table 3", note="Settings, restated.")
 # ### Tables 1 and 2: the error of the decomposed model
 #
 # Take exponential $R$ and $T$ with rates $\delta$ and $\gamma$, and apply the decomposed policy. Table 1 gives the share of the real mean sojourn that the model misses,
-# $\Delta_w = 1 - (\beta + EW)/ES$. Its caption says $\mu(a) = \mu a$, whereas experiment 1 has $\mu(a) = \mu\sqrt a$, so we compute both. No limit $\alpha$ is stated, and we impose none.
+# $\Delta_w = 1 - (\beta + EW)/ES$. Its caption says $\mu(a) = \mu a$, whereas experiment 1 has $\mu(a) = \mu\sqrt a$, so we compute both.
+# The text speaks of a policy that meets a limit $\alpha$, but gives no value for it, and none for $A$. We impose no limit, and take $A = 85$ from section 4.2.
 
 # %% tags=["hide-input"]
 keys = ["arrival_rate", "service_rate", "gathering_rate", "setup_rate"]
@@ -434,10 +435,11 @@ def beside_printed(ours, printed, digits):
 
 
 root_miss, linear_miss = ((cells[name] - cells.printed_sojourn).abs() for name in ("sojourn_error", "linear_sojourn_error"))
-cost_miss, plain_miss = ((cells[name] - cells.printed_cost).abs() for name in ("cost_error", "plain_cost_error"))
+cost_miss, plain_miss = ((cells[name] - cells.printed_cost).abs() for name in ("fitted_cost_error", "plain_cost_error"))
 for name, miss in {"root": root_miss, "linear": linear_miss, "cost": cost_miss, "plain": plain_miss}.items():
     say(f"{name}-miss", miss.max(), ".2f")
     say(f"{name}-close", (miss <= 0.6).sum())
+say("root-higher", (cells.sojourn_error > cells.printed_sojourn).sum())
 page.table(beside_printed("sojourn_error", "printed_sojourn", 1), "table-1",
            caption="Table 1. The error $\\Delta_w$ in percent with $\\mu(a) = \\mu\\sqrt{a}$: ours, and the printed value in brackets.")
 page.compared("Table 1", root_miss <= 0.6, tolerance="0.6 points",
@@ -450,53 +452,80 @@ page.compared("Table 1", root_miss <= 0.6, tolerance="0.6 points",
 page.table(beside_printed("linear_sojourn_error", "printed_sojourn", 1), "table-1-linear",
            caption="Table 1 as captioned. The error $\\Delta_w$ in percent with $\\mu(a) = \\mu a$: ours, and the printed value in brackets.")
 numbers = {"arrival_rate": "λ", "service_rate": "μ", "gathering_rate": "δ", "setup_rate": "γ", "printed_sojourn": "Δw, printed", "sojourn_error": "Δw, μ√a",
-           "linear_sojourn_error": "Δw, μa", "printed_cost": "Δc, printed", "cost_error": "Δc, μ√a"}
+           "linear_sojourn_error": "Δw, μa", "printed_cost": "Δc, printed", "plain_cost_error": "Δc, plain", "fitted_cost_error": "Δc, fitted"}
 page.table(cells[list(numbers)].rename(columns=numbers), "tables-1-and-2", formats=".2f", caption="Every cell of Tables 1 and 2, in percent.")
 
 # %% [markdown]
 # Table 2 gives the same error for the cost, $\Delta_c = 1 - c_\text{model}/c_\text{real}$. The paper does not say what the decomposed model charges for step 1.
-# We take $c_\text{real}$ to be the real system's $g$, without the mismatch, and
+# We take $c_\text{real}$ to be the real system's $g$, without the mismatch, and try two charges:
 #
 # $$
-# c_\text{model} = g + \lambda\beta\; E\bigl[c_1(X) + c_1(X+1)\bigr],
+# \begin{aligned}
+# \text{plain:} \quad c_\text{model} &= g + \lambda\beta\; c_1(1), \\
+# \text{fitted:} \quad c_\text{model} &= g + \lambda\beta\; E\bigl[c_1(X) + c_1(X+1)\bigr].
+# \end{aligned}
 # $$ (reservation-eq-convention)
 #
-# where $g$ and $X$ are those of station 2 alone. We inferred this rule from the printed table, as [explained below](reservation-differences).
+# Here $g$ and $X$ are those of station 2 alone. The plain charge is what the model suggests: one customer's holding cost, for the share $\lambda\beta$ of the time that step 1 takes.
+# The fitted one has no derivation. **We read it off the printed table, after [some 4,400 other formulas had failed](reservation-fit).**
+# Its agreement with that table is therefore no replication, and the verdict rests on the plain charge.
 
 # %% tags=["hide-input"]
-page.table(beside_printed("cost_error", "printed_cost", 2), "table-2",
-           caption="Table 2. The error $\\Delta_c$ in percent with $\\mu(a) = \\mu\\sqrt{a}$: ours, and the printed value in brackets.")
-page.compared("Table 2", cost_miss <= 0.6, tolerance="0.6 points",
-              note=f"The largest difference is {cost_miss.max():.2f} points. The paper does not state how its model charges step 1: "
-                   "we inferred the rule from the printed values, so this is not an independent confirmation. It also takes μ(a) = μ√a.")
+page.table(beside_printed("plain_cost_error", "printed_cost", 2), "table-2",
+           caption="Table 2. The error $\\Delta_c$ in percent with $\\mu(a) = \\mu\\sqrt{a}$ and the plain charge: ours, and the printed value in brackets.")
+page.compared("Table 2", plain_miss <= 0.6, tolerance="0.6 points",
+              note=f"The paper does not state how its model charges step 1, and with the plain charge cells are up to {plain_miss.max():.0f} points off. "
+                   f"A charge fitted to the printed values, after some 4,400 other formulas, brings {(cost_miss <= 0.6).sum()} within the tolerance; "
+                   "that is a fit and not a replication. Both take μ(a) = μ√a.")
+
+# %% [markdown]
+# The folded cell has the same table with the fitted charge.
+
+# %% tags=["hide-cell"]
+page.table(beside_printed("fitted_cost_error", "printed_cost", 2), "table-2-fitted",
+           caption="Table 2 with the fitted charge. The error $\\Delta_c$ in percent: ours, and in brackets the printed value to which the charge was fitted.")
 
 # %% [markdown]
 # ### Section 4.1: a pool of five
 #
 # To see how far the decomposed policy is from the real optimum, the paper enumerates moments and rising policies for $A = 5$, $\lambda = 0.5$ and $\mu = 1.2$, with and without a limit.
-# We do the same, scoring each candidate exactly. The text leaves open which two figures it compares, so we show both candidates for the sojourn.
+# We do the same, with $\mu(a) = \mu\sqrt a$, and score each candidate exactly. There are now three figures for the cost, and three for the sojourn:
+#
+# - the **optimum**: the best enumerated policy, in the real system;
+# - the decomposed **policy**, in the real system;
+# - the **model**'s prediction for that policy, with the fitted charge for step 1.
+#
+# The paper's words suggest that it compares the model with the optimum. They leave room for doubt, so we show all three pairs.
 
 # %% tags=["hide-input"]
 quoted = page.published("section-4-1")
-small = [experiments.facility(gathering_rate=row.gathering_rate, setup_rate=row.setup_rate, processors=5, max_sojourn=None if np.isnan(row.limit) else row.limit)
+pools = [{"gathering_rate": row.gathering_rate, "setup_rate": row.setup_rate, "processors": 5, "max_sojourn": None if np.isnan(row.limit) else row.limit}
          for row in quoted.itertuples()]
+small = [experiments.facility(**pool) for pool in pools]
 enumerated = sweep(experiments.enumerate_policies, [{"model": m, "longest": enumerated_queue, "moments": enumerated_moments} for m in small], label="enumeration")
-rows = []
-for row, system, best in zip(quoted.itertuples(), small, enumerated, strict=True):
-    split = solve(system, "decomposed")
-    rows.append((f"{row.gathering_rate}, {row.setup_rate}", system.max_sojourn, 100 * (1 - best["cost"] / split.objective), row.cost,
-                 100 * (1 - best["sojourn"] / split.sojourn), 100 * (1 - split.predicted_sojourn / split.sojourn), row.sojourn))
-five = pd.DataFrame(rows, columns=["δ, γ", "α", "cost: optimum", "cost: printed", "sojourn: optimum", "sojourn: model", "sojourn: printed"])
-page.table(five, "section-4-1", formats=".2f",
-           caption="The pool of five. Percentages by which the enumerated optimum, or the decomposed model's prediction, lies below the real performance of the decomposed policy.")
-say("five-cost-miss", (five["cost: optimum"] - five["cost: printed"])[five["α"].isna()].abs().max(), ".2f")
-say("five-sojourn-miss", (five["sojourn: model"] - five["sojourn: printed"]).abs().max(), ".2f")
-say("five-limited", -five["cost: optimum"][1], ".1f")
-say("tried", enumerated[0]["tried"])
+best_of_five, split = pd.DataFrame(enumerated), pd.DataFrame([experiments.table_cell(**pool) for pool in pools])
+mismatches = [timing(m, moment).mismatch for m, moment in zip(small, best_of_five.moment, strict=True)]
+scores = {
+    "cost": {"optimum": best_of_five.cost - mismatches, "policy": split.real_cost, "model": split.fitted_cost},
+    "sojourn": {"optimum": best_of_five.sojourn, "policy": split.real_sojourn, "model": split.model_sojourn},
+}
+five = {}
+for measure, score in scores.items():
+    five[measure, "printed"] = quoted[measure]
+    for one, other in (("model", "optimum"), ("model", "policy"), ("optimum", "policy")):
+        five[measure, f"{one} below {other}"] = 100 * (1 - score[one] / score[other])
+names = [f"({row.gathering_rate}, {row.setup_rate})" + ("" if np.isnan(row.limit) else f", α = {row.limit:g}") for row in quoted.itertuples()]
+page.table(pd.DataFrame(five).set_axis(names).T.rename_axis(["measure", "difference"]), "section-4-1", formats=".2f",
+           caption="The pool of five: differences in percent, by $(\\delta, \\gamma)$ and limit. As in Table 2, costs leave out the mismatch.")
+say("five-cost-miss", (five["cost", "optimum below policy"] - quoted.cost)[quoted.limit.isna()].abs().max(), ".2f")
+say("five-sojourn-miss", (five["sojourn", "model below policy"] - quoted.sojourn).abs().max(), ".2f")
+say("five-limited", -five["cost", "optimum below policy"][1], ".1f")
+say("tried", enumerated[0]["tried"], ",")
 
 # %% [markdown]
-# Without a limit, the costs agree with the printed ones within {glue:text}`reservation-five-cost-miss` points. The printed sojourn figures are within
-# {glue:text}`reservation-five-sojourn-miss` points of the *model's* error. A negative entry means that the optimum is the dearer of the two: it keeps the limit, and the decomposed policy does not.
+# No one pair gives both the printed costs and the printed sojourns. The sojourns are within {glue:text}`reservation-five-sojourn-miss` points of *model below policy*, which is Table 1's measure.
+# The two costs without a limit are within {glue:text}`reservation-five-cost-miss` points of *optimum below policy*. We picked these two pairs because they come closest, so they confirm little.
+# Under a limit the optimum can be dearer than the decomposed policy: it keeps the limit, and that policy does not.
 #
 # ### Figure 4: variability lengthens step 1
 #
@@ -574,35 +603,62 @@ page.reconstructed("Figure 7", note="Recomputed from the paper's inputs over a r
 # We hold a manuscript, and the journal version may differ. None of these points affects the paper's theorems.
 #
 # **The speed-up behind Tables 1 and 2.** The captions say $\mu(a) = \mu a$. With that, {glue:text}`reservation-linear-close` of Table 1's 120 cells are within 0.6 points of ours, and the worst is
-# {glue:text}`reservation-linear-miss` points off. With the $\mu\sqrt a$ of experiment 1, the worst is {glue:text}`reservation-root-miss` points off. The paper's values are simulated and ours are exact, so some scatter is to be expected.
+# {glue:text}`reservation-linear-miss` points off. With the $\mu\sqrt a$ of experiment 1, the worst is {glue:text}`reservation-root-miss` points off.
+# The paper's values are simulated and ours are exact, so some scatter is to be expected, though it leans one way: ours is the higher in {glue:text}`reservation-root-higher` cells.
+# The paper prints no intervals. The tolerance of 0.6 points is ours, and we set it knowing these differences.
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, figsize=(7.4, 3.7))
 panels = [("Table 1", "printed_sojourn", {"sojourn_error": "$\\mu\\sqrt{a}$", "linear_sojourn_error": "$\\mu a$"}),
-          ("Table 2", "printed_cost", {"cost_error": "inferred rule", "plain_cost_error": "$\\lambda\\beta\\,c_1(1)$"})]
+          ("Table 2", "printed_cost", {"fitted_cost_error": "fitted charge", "plain_cost_error": "plain charge"})]
 for ax, (title, printed_name, readings) in zip(axes, panels, strict=True):
     ax.axline((0, 0), slope=1, color="0.6", lw=1, zorder=0)
     for (name, label), marker in zip(readings.items(), "ox", strict=True):
         ax.plot(cells[printed_name], cells[name], marker, ms=4, label=label)
     ax.set(title=title, xlabel="printed error (%)", ylabel="our error (%)")
     ax.legend(loc="lower right" if title == "Table 2" else "upper left")
-page.figure(fig, "readings", caption="Two readings of each table. Points on the diagonal agree with the paper.",
-            alt="Two scatter plots. The square-root speed-up and the inferred cost rule lie on the diagonal; the other readings lie well off it.")
+page.figure(fig, "readings", caption="Two readings of each table. Points on the diagonal agree with the paper. The fitted charge was chosen to put them there.",
+            alt="Two scatter plots. The square-root speed-up and the fitted charge lie on the diagonal; the other readings lie well off it.")
 
 # %% [markdown]
-# **The cost of step 1 in Table 2.** The obvious charge is one customer's holding cost for the share $\lambda\beta$ of the time, $\lambda\beta\, c_1(1)$. It misses the printed values by up to
-# {glue:text}`reservation-plain-miss` points. Since we know $c_\text{real}$ and $g$ exactly, each printed cell reveals the charge that was used. That charge is proportional to $\lambda\beta$, with a factor
-# that depends on $\lambda/\mu$ alone, and the factor follows $E[c_1(X) + c_1(X+1)]$. Rule {eq}`reservation-eq-convention` has no adjustable constant, and brings {glue:text}`reservation-cost-close` cells within 0.6 points and all within
-# {glue:text}`reservation-cost-miss`. Still, we chose it for its fit, after trying many others, and cannot derive it from the text. Elsewhere, the cost that we call *predicted* is simply $\kappa\, C(s^*) + g$.
-#
-# **The pool of five with $\alpha = 1.2$.** The paper reports a difference in cost of 8.0%. We find that the best policy without randomisation costs {glue:text}`reservation-five-limited`% more than the decomposed one, and have found no reading that gives the printed figure.
+# **The pool of five with $\alpha = 1.2$.** The paper reports a difference in cost of 8.0%. We find that the best policy without randomisation costs {glue:text}`reservation-five-limited`% more than the decomposed one, and none of the three pairs gives the printed figure.
 #
 # **The first breakpoint** is {glue:text}`reservation-breakpoint`, leaving aside queues too long to matter. The paper's 0.94 is the next point on a grid of hundredths.
 #
 # **The bang-bang threshold is always 1.** A policy that waits for $\tau > 1$ customers never gets below $\tau - 1$ again. Shifting it down by $\tau - 1$ states keeps the processor cost and lowers the holding cost.
 # So under Theorem 3.2, an optimal policy uses all processors whenever there is a customer.
 #
-# **Without a holding cost, a fixed allocation is not optimal.** Section 3.2 meets the limit in that case with one service rate for all queue lengths. But the limit itself acts as a holding cost, and following the queue can be cheaper: see exercise 2.
+# **Without a holding cost, a fixed allocation need not be optimal.** Section 3.2 meets the limit in that case with one service rate for all queue lengths. But the limit itself acts as a holding cost, and following the queue can be cheaper: see exercise 2.
+#
+# (reservation-fit)=
+# ### How the fitted charge was found, and what it shows
+#
+# The plain charge misses Table 2 by up to {glue:text}`reservation-plain-miss` points, so we searched for the paper's convention. We scored some 4,400 formulas against all 120 printed cells:
+# every combination of 18 holding charges for step 1, 9 processor charges, 3 definitions of the real cost and 3 weights for the mismatch on either side, and a few more. None came close in every cell.
+#
+# We then worked backwards. If $c_\text{real}$ is the real system's $g$, each printed cell implies a charge for step 1. Divided by $\lambda\beta$, it is roughly constant along each row of the paper's table,
+# and we chose $E[c_1(X) + c_1(X+1)]$ because it resembles those constants.
+
+# %% tags=["hide-input"]
+cells["implied"] = (cells.real_cost * (1 - cells.printed_cost / 100) - cells.station_cost) / cells.first_load
+factors = cells.groupby(["arrival_rate", "service_rate"]).agg(**{f"implied, {how}": ("implied", how) for how in ("min", "median", "max")}, fitted=("fitted_factor", "mean"), plain=("plain_factor", "mean"))
+page.table(factors.rename_axis(["λ", "μ"]), "table-2-factors", formats=dict.fromkeys(factors, ".1f"),
+           caption="The charge for step 1 over $\\lambda\\beta$: what the ten printed cells in each row of the paper's table imply, and our two formulas.")
+for name, scale in (("smaller", 0.95), ("larger", 1.05)):
+    error = 100 * (1 - (cells.station_cost + scale * cells.first_load * cells.fitted_factor) / cells.real_cost)
+    say(f"{name}-close", ((error - cells.printed_cost).abs() <= 0.6).sum())
+say("near-zero", (cells.printed_cost.abs() <= 0.6).sum())
+say("fitted-values", cells.fitted_factor.round(6).nunique())
+
+# %% [markdown]
+# The fit is close. The formula has no adjustable constant, and it brings {glue:text}`reservation-cost-close` cells within 0.6 points and all within {glue:text}`reservation-cost-miss`.
+# A charge 5% smaller or larger manages only {glue:text}`reservation-smaller-close` or {glue:text}`reservation-larger-close`. But the count flatters it:
+#
+# - No cell was held back. The formula was chosen on the very cells that score it, and all of them share one holding cost, $10x^2$.
+# - The 120 cells are not 120 tests. The factor depends on $\lambda/\mu$ alone, so it takes only {glue:text}`reservation-fitted-values` values. And {glue:text}`reservation-near-zero` printed cells are within 0.6 points of zero anyway.
+# - The only other errors in cost that the paper prints are those of the pool of five, and the formula does not give them all.
+#
+# So the formula describes the printed table, and we do not claim that the authors used it. Nothing below depends on it. Where the library reports a *predicted* cost, that is simply $\kappa\, C(s^*) + g$.
 #
 # (reservation-joint)=
 # ## Beyond the paper
@@ -631,17 +687,17 @@ page.figure(fig, "readings", caption="Two readings of each table. Points on the 
 # Without step 1 every $q_k$ is 0, $d$ is $\Delta$, and the same code solves station 2.
 #
 # A limit is met as before, by a multiplier and one random exception. That leaves a search over $s$. Reserving later than $s^*$ lengthens step 1 *and* increases the mismatch, so only $[0, s^*]$ needs searching.
-# The library scans that range and refines each valley. The whole method is called `joint`.
+# The cost need not be convex in $s$, so the library scans that range and refines each valley that it finds. The whole method is called `joint`.
 
 # %%
 promised = example.replace(max_sojourn=sojourn_limit)
 joint, decomposed = solve(promised, "joint"), solve(promised, "decomposed")
-decomposed.warnings
+print(*decomposed.warnings, sep="\n")
 
 # %% tags=["hide-input"]
 def comparison(results):
     rows = [(name, "by queue" if isinstance(r.reserve_after, tuple) else r.reserve_after, ", ".join(map(str, r.policy[1:6])), r.objective, r.sojourn, r.meets_limit) for name, r in results.items()]
-    return pd.DataFrame(rows, columns=["method", "reserve after", "processors for 1, 2, …", "real cost", "real sojourn", "limit met"])
+    return pd.DataFrame(rows, columns=["method", "reserve after", "processors for 1 to 5", "real cost", "real sojourn", "limit met"])
 
 
 say("limit", sojourn_limit, "g")
@@ -657,7 +713,7 @@ page.check("With 20 processors and $\\kappa = 0$, it equals the linear program o
 # The enumeration scored {glue:text}`reservation-tried` candidates for each case at $A = 5$. The {doc}`benchmarks` time `joint` at $A = 85$ and $A = 1{,}000$.
 #
 # Why does `joint` reserve earlier? By {eq}`reservation-eq-mismatch`, the mismatch is flat at $s^*$, so a slightly earlier moment costs next to nothing, while step 1 gets shorter from the first instant.
-# At $\kappa = 1$ the mismatch is so cheap beside the paper's other costs that it pays to reserve at once.
+# At $\kappa = 1$ the mismatch is so cheap beside the paper's other costs that it pays to reserve at once. The paper foresees this for large $c_1$ and $c_2$; it turns out to cover its own cases.
 
 # %% tags=["hide-input"]
 optima = sweep(experiments.both_methods, [{"model": experiments.facility(**case)} for case in paper_cases], label="the paper's cases")
@@ -701,19 +757,20 @@ for ax, name, title in zip(axes, ("extra_cost", "excess_sojourn"), ("cost above 
     ax.grid(False)
 axes[0].set_ylabel("load of step 2, $\\lambda/\\mu(1)$")
 fig.colorbar(mesh, ax=axes, label="percent")
-page.figure(fig, "map", caption="The decomposed policy in the real system. In grey cells no policy can meet the limit.",
+page.figure(fig, "map", caption="The decomposed policy in the real system. In grey cells the method finds the limit out of reach.",
             alt="Two heat maps. Both the extra cost and the excess sojourn grow mainly with the load of step 1, from under one percent to over a hundred.")
-bands = grid.groupby(pd.cut(grid.first_load, [0, 0.01, 0.03, 0.1, 0.3, 1], labels=["up to 0.01", "0.01 to 0.03", "0.03 to 0.1", "0.1 to 0.3", "above 0.3"]).rename("λβ"), observed=True)
+band_names = ["up to 0.01", "0.01 to 0.03", "0.03 to 0.1", "0.1 to 0.3", "above 0.3"]
+bands = grid.groupby(pd.cut(grid.first_load, [0, 0.01, 0.03, 0.1, 0.3, 1], labels=[band.replace(" ", "\N{NO-BREAK SPACE}") for band in band_names]).rename("λβ"), observed=True)
 summary = bands.agg(**{f"{label}, {how}": (name, how) for name, label in (("extra_cost", "extra cost"), ("excess_sojourn", "excess sojourn")) for how in ("median", "max")})
 page.table(summary, "map", formats=".1%", caption="The map in figures, by the load of step 1.")
-reachable = grid.dropna()
+reachable = grid.dropna(subset="excess_sojourn")
 say("tightening", map_tightening, ".0%")
 say("reachable", len(reachable))
 say("broken", (reachable.excess_sojourn > 1e-7).sum())
-page.check("`joint` keeps the limit wherever it can be kept.", reachable.joint_excess <= 1e-7)
+page.check("`joint` keeps the limit wherever it can be kept.", grid.joint_excess.dropna() <= 1e-7)
 
 # %% [markdown]
-# The load of step 1 is the figure to watch: the decomposition costs little extra while step 1 takes a few percent of the time. Yet it breaks the limit in {glue:text}`reservation-broken` of the {glue:text}`reservation-reachable` systems where the limit can be met.
+# The load of step 1 is the figure to watch: the decomposition costs little extra while step 1 takes a few percent of the time. Yet it breaks the limit in {glue:text}`reservation-broken` of the {glue:text}`reservation-reachable` systems where it claims to meet it.
 # That is by construction. The method spends all the slack that its model shows, and its model leaves out a source of waiting.
 #
 # ### A moment that follows the queue
@@ -727,7 +784,7 @@ page.check("`joint` keeps the limit wherever it can be kept.", reachable.joint_e
 # %%
 slow_scan = example.replace(arrival_rate=1, gathering={"mean": 1 / 3})
 by_queue = solve(slow_scan.replace(mismatch_cost=1000, reserve_by_queue=True))
-np.round(by_queue.reserve_after, 3)
+np.round(by_queue.reserve_after[1:], 3)  # for 1, 2, … customers present
 
 # %% tags=["hide-input"]
 studied = sweep(experiments.queue_dependence, [{"model": slow_scan.replace(mismatch_cost=price)} for price in mismatch_costs], label="moment by queue")
@@ -751,6 +808,7 @@ page.figure(fig, "moment-by-queue", caption="The best reservation moments at $\\
 # The extra freedom saves at most {glue:text}`reservation-queue-saving` here. A cheap mismatch sends every moment to 0 and a dear one sends every moment to $s^*$, so it helps only in between.
 #
 # **What the model leaves out.** Processing times are exponential, processors can be added in the middle of a job at no cost, and the pool is never taken by others.
+# Processors that stand ready cost nothing but the mismatch, so where $\kappa$ understates their rent, `joint` reserves too early and its gain is overstated.
 # The limit concerns the mean sojourn, and says nothing of the unluckiest customers.
 
 # %% [markdown] tags=["own-system"]
