@@ -28,7 +28,7 @@ def test_bounds_and_policies_are_in_order(seed, concave):
         min(step.bounds["upper: no routing"], step.baseline.objective),
     ]
     assert (np.diff(costs) >= -1e-6 * optimum.objective).all()
-    assert optimum.bounds["lower: optimality equation"] <= optimum.objective * (1 + 1e-6)
+    assert optimum.bounds["lower: certified"] <= optimum.objective * (1 + 1e-6)
 
 
 def test_pooling_equal_servers_is_one_server_with_the_merged_cost():

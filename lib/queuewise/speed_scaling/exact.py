@@ -8,6 +8,7 @@ direction j. Beyond the first layer of outside states only h changes in B w, and
 So the least value over the endless lattice is found by a finite computation.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,6 +74,8 @@ def score(box: Box, actions: Actions, iterations: int = 0, converged: bool = Tru
 def policy_iteration(box: Box, start: np.ndarray | None = None) -> Solution:
     """The optimal actions on the box, from relative values ``start`` or the static plan's."""
 
+    rounds = progress(itertools.count(), f"policy iteration on {len(box.full):,} states, rounds")
+
     def sharpened(values: np.ndarray) -> Actions:
         # Sweeps cost far less than a linear solve, and save several.
         for _ in range(max(box.shape) // 2 if len(box.shape) > 1 else 0):
@@ -80,6 +83,7 @@ def policy_iteration(box: Box, start: np.ndarray | None = None) -> Solution:
         return box.greedy(values)[0]
 
     def improve(_: Actions, value: ChainValue) -> Actions | None:
+        next(rounds)
         rates = box.greedy(value.values)[1]
         slack = _TOLERANCE * (abs(value.gain) + box.grid.holding)
         return sharpened(value.values) if (rates < value.gain - slack).any() else None
@@ -102,8 +106,12 @@ def value_iteration(box: Box) -> Solution:
     return score(box, box.greedy(values)[0], sweeps, converged)
 
 
-def static_capacity(plan: StaticPlan, probability: float = EDGE_PROBABILITY / 4) -> np.ndarray:
-    """Room for the static plan's queues. Small systems get more, so that their table is wide."""
+def static_capacity(plan: StaticPlan, probability: float = 1e-4) -> np.ndarray:
+    """Lengths that the static plan's queues exceed with this probability.
+
+    Routing by state shortens the tails, so they often suffice. Small systems get more room, so
+    that their table of actions is wide.
+    """
     capacity = []
     for server, queue in enumerate(plan.queues):
         wide = plan.system.holding(server, _WIDE.get(plan.system.size, 6))[1:]
@@ -116,8 +124,7 @@ def on_growing_box(
     plan: StaticPlan, solver: Callable[[Box], Solution], max_states: int = MAX_STATES
 ) -> Solution:
     """Solve, and lengthen the queues that are full too often, until none is or room runs out."""
-    # Routing by state shortens the tails, so start well inside what static routing would need.
-    capacity = static_capacity(plan, 1e-4)
+    capacity = static_capacity(plan)
     while True:
         solution = solver(Box.around(plan, capacity))
         edge = np.clip(solution.edge_probability, 1e-300, 0.5)

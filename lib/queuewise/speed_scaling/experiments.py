@@ -40,7 +40,9 @@ def box_of(model: SpeedScalingModel, capacity: int) -> Box:
     return Box.around(plan, np.full(len(model.servers), capacity))
 
 
-def table_row(rates: Sequence[float], routing_cost: float, seed: int, runs: int) -> dict[str, Any]:
+def table_row(
+    rates: Sequence[float], routing_cost: float, seed: int, runs: int, walks: int
+) -> dict[str, Any]:
     """Every bound and method for one row of Table II. ADP is averaged over ``runs`` runs."""
     box = box_of(paper_model(rates, routing_cost), 50)
     plan, optimum = box.plan, exact.value_iteration(box)
@@ -60,7 +62,7 @@ def table_row(rates: Sequence[float], routing_cost: float, seed: int, runs: int)
     plain = (jobs * (jobs + 1) / 2) @ [queue.joining[0] for queue in plan.queues]
     seeds = np.random.SeedSequence(seed).generate_state(runs).tolist()
     for name, start in (("adp", plain), ("adp from static", box.static_values)):
-        learnt = (adp.learn_values(box, start, run_seed) for run_seed in seeds)
+        learnt = (adp.learn_values(box, start, run_seed, walks) for run_seed in seeds)
         row[name] = mean_interval([exact.score(box, box.greedy(v)[0]).cost for v in learnt])
     return row
 

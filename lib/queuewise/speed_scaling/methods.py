@@ -30,8 +30,11 @@ from queuewise.speed_scaling.system import build_system
 SOLVE_METHODS = ("auto", "policy-iteration", "value-iteration", "adp", "static", "one-step")
 EVALUATE_METHODS = ("auto", "exact", "simulation")
 
-#: `auto` starts an exact method on up to this many states, and lets the box grow threefold.
-AFFORDABLE_STATES = 300_000
+# `auto` starts an exact method on a box of up to this many states, and lets it double.
+# Two servers get fewer: a large box then means long queues, whose chains are slow to solve.
+_AFFORDABLE_STATES = 250_000
+_AFFORDABLE_STATES_OF_TWO = 100_000
+_LARGE_TABLE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def solve(model: SpeedScalingModel, method: str = "auto", *, seed: int = 0) -> S
         return _result(method, plan, policy, _exact_score(solution))
     with _exact_method(plan, method, alternative="one-step"):
         if method == "adp":
-            box = Box.around(plan, static_capacity(plan))
+            box = Box.around(plan, static_capacity(plan, 1e-6))
             policy = box.policy(box.greedy(adp.learn_values(box, box.static_values, seed))[0])
             solution = on_growing_box(plan, partial(score_policy, policy=policy))
             return _result(method, plan, policy, _exact_score(solution))
@@ -117,10 +120,11 @@ def evaluate(
 
 
 def _if_affordable(plan: StaticPlan, solver: Callable[[Box], Solution]) -> Solution | None:
-    if count_states(static_capacity(plan)) > AFFORDABLE_STATES:
+    affordable = _AFFORDABLE_STATES_OF_TWO if plan.system.size == 2 else _AFFORDABLE_STATES
+    if count_states(static_capacity(plan)) > affordable:
         return None
     try:
-        solution = on_growing_box(plan, solver, 3 * AFFORDABLE_STATES)
+        solution = on_growing_box(plan, solver, 2 * affordable)
     except ArithmeticError:
         return None
     return solution if solution.fits else None
@@ -179,9 +183,16 @@ def _result(
     if certified is None or certified < score.cost * (1 - exact.TIGHT):
         lower["prices"] = price_bound(plan)
     if certified is not None:
-        lower["optimality equation"] = certified
+        lower["certified"] = certified
     upper = {"static routing": plan.cost, "no routing": no_routing_cost(system)}
     upper_bound = score.cost if score.ci95 is None and not score.problems else plan.cost
+
+    warnings = list(score.problems)
+    if policy.table_speeds is not None and policy.table_speeds.size > _LARGE_TABLE:
+        warnings.append(
+            "the policy's table is so large that its file may be too big to read back; "
+            "the one-step policy needs no table"
+        )
 
     def by_name(values: np.ndarray) -> dict:
         return dict(zip(system.names, values.tolist(), strict=True))
@@ -192,7 +203,7 @@ def _result(
         converged=not score.problems,
         ci95=score.ci95,
         baseline=Baseline("the best fixed speeds and static routing", fixed_speed_cost(plan)),
-        warnings=tuple(score.problems),
+        warnings=tuple(warnings),
         lower_bound=min(max(lower.values()), upper_bound),
         upper_bound=upper_bound,
         bounds={f"lower: {name}": value for name, value in lower.items()}

@@ -33,7 +33,11 @@ _TIME, _COST, _SAVING = range(3)
 
 @dataclass(frozen=True)
 class Run:
-    """The cost, each server's mean queue and speed, and whether the precision was reached."""
+    """The cost, and each server's mean queue and speed.
+
+    A run that meets the limit on its length still counts as converged if its batches are long
+    beside the queues' memory and its half-width is within 1% of the cost.
+    """
 
     cost: Estimate
     queue_length: np.ndarray
