@@ -499,6 +499,7 @@ page.value("pooled_worst", shortfall["pooled"].max(), ".0%")
 page.value("better_worst", shortfall.min(axis=1).max(), ".1%")
 
 # %% [markdown]
+# (speed-scaling-differences)=
 # ## Where we differ from the paper
 #
 # We worked from a manuscript, and the published version may differ. None of these points affects the paper's theorems.
