@@ -209,6 +209,8 @@ def test_a_file_gives_every_scalar_as_text():
         ({"holding_cost": {"points": {1: 5, 2: 4, 3: 9}}}, "holding_cost: must not fall"),
         ({"processor_cost": {"points": {1: 5, 2: 4}}}, "processor_cost: falls below zero"),
         ({"holding_cost": {"power": 500}}, "holding_cost: is too large"),
+        ({"mismatch_cost": 1e308}, "mismatch_cost: times the mismatch is too large"),
+        ({"arrival_rate": 1e-300}, "arrival_rate: is too small"),
         ({"service_rate": 0}, "service_rate: is zero"),
     ],
 )

@@ -15,6 +15,9 @@ from queuewise.reservation.model import Randomization, ReservationModel
 
 Integers = NDArray[np.int64]
 
+#: The product of two numbers below this is still finite.
+_LARGEST = 1e150
+
 
 def held(entries: NDArray[Any], size: int) -> NDArray[Any]:
     """Cut or extend a rule to ``size`` entries. Its last entry holds beyond."""
@@ -61,6 +64,8 @@ class System:
         gathering, setup = (None, None) if station_alone else (model.gathering, model.setup)
         self.first_step = FirstStep(gathering, setup, model.arrival_rate)
         rates = self._tabulate("service_rate", model.processors + 1)
+        if rates.max() > _LARGEST * model.arrival_rate:
+            raise InputError("is too small beside the service rate", ("arrival_rate",))
         self.speeds = np.maximum(rates, 0) / model.arrival_rate
         self.prices = self._tabulate("processor_cost", model.processors + 1)
         self._holding = np.empty(0)
@@ -79,7 +84,7 @@ class System:
                 values = getattr(self.model, name)(np.arange(size))
         except InputError as error:
             raise InputError(error.cause, (name,)) from None
-        if not (usable := np.abs(values) < 1e150).all():
+        if not (usable := np.abs(values) < _LARGEST).all():
             raise InputError(f"is too large to compute with at {usable.argmin()}", (name,))
         if name != "service_rate" and (values < 0).any():
             raise InputError(f"falls below zero at {np.argmax(values < 0)}", (name,))
@@ -113,7 +118,11 @@ class System:
 
     def mismatch_cost(self, moments: float | Floats) -> Floats:
         """Return the priced mismatch at each moment."""
-        return self.model.mismatch_cost * self.first_step.mismatch(moments)
+        with np.errstate(over="ignore", invalid="ignore"):
+            priced = self.model.mismatch_cost * self.first_step.mismatch(moments)
+        if not (priced < _LARGEST).all():
+            raise InputError("times the mismatch is too large to compute with", ("mismatch_cost",))
+        return priced
 
     def arrival_tails(self, moments: Iterable[float], count: int) -> Floats:
         """Return a row of :meth:`FirstStep.arrival_tail` for each moment."""
