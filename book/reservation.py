@@ -469,6 +469,7 @@ page.table(cells[list(numbers)].rename(columns=numbers), "tables-1-and-2", forma
 # Here $g$ and $X$ are those of station 2 alone. The plain charge is what the model suggests: one customer's holding cost, for the share $\lambda\beta$ of the time that step 1 takes.
 # The fitted one has no derivation. **We read it off the printed table, after [some 4,400 other formulas had failed](reservation-fit).**
 # Its agreement with that table is therefore no replication, and the verdict rests on the plain charge.
+# That verdict points to a convention that we do not know, rather than to a mistake in the paper.
 
 # %% tags=["hide-input"]
 page.table(beside_printed("plain_cost_error", "printed_cost", 2), "table-2",
@@ -523,7 +524,7 @@ say("five-limited", -five["cost", "optimum below policy"][1], ".1f")
 say("tried", enumerated[0]["tried"], ",")
 
 # %% [markdown]
-# No one pair gives both the printed costs and the printed sojourns. The sojourns are within {glue:text}`reservation-five-sojourn-miss` points of *model below policy*, which is Table 1's measure.
+# No single pair gives both the printed costs and the printed sojourns. The sojourns are within {glue:text}`reservation-five-sojourn-miss` points of *model below policy*, which is Table 1's measure.
 # The two costs without a limit are within {glue:text}`reservation-five-cost-miss` points of *optimum below policy*. We picked these two pairs because they come closest, so they confirm little.
 # Under a limit the optimum can be dearer than the decomposed policy: it keeps the limit, and that policy does not.
 #
@@ -635,9 +636,10 @@ page.figure(fig, "readings", caption="Two readings of each table. Points on the 
 #
 # The plain charge misses Table 2 by up to {glue:text}`reservation-plain-miss` points, so we searched for the paper's convention. We scored some 4,400 formulas against all 120 printed cells:
 # every combination of 18 holding charges for step 1, 9 processor charges, 3 definitions of the real cost and 3 weights for the mismatch on either side, and a few more. None came close in every cell.
+# That search is not rerun here.
 #
 # We then worked backwards. If $c_\text{real}$ is the real system's $g$, each printed cell implies a charge for step 1. Divided by $\lambda\beta$, it is roughly constant along each row of the paper's table,
-# and we chose $E[c_1(X) + c_1(X+1)]$ because it resembles those constants.
+# and we chose $E[c_1(X) + c_1(X+1)]$ because it resembles those constants. Both statements are weakest in the heavily loaded rows, where $\mu = 0.4$.
 
 # %% tags=["hide-input"]
 cells["implied"] = (cells.real_cost * (1 - cells.printed_cost / 100) - cells.station_cost) / cells.first_load
@@ -656,7 +658,7 @@ say("fitted-values", cells.fitted_factor.round(6).nunique())
 #
 # - No cell was held back. The formula was chosen on the very cells that score it, and all of them share one holding cost, $10x^2$.
 # - The 120 cells are not 120 tests. The factor depends on $\lambda/\mu$ alone, so it takes only {glue:text}`reservation-fitted-values` values. And {glue:text}`reservation-near-zero` printed cells are within 0.6 points of zero anyway.
-# - The only other errors in cost that the paper prints are those of the pool of five, and the formula does not give them all.
+# - The only other errors in cost that the paper prints are those of the pool of five, and the formula comes nowhere near the largest of them.
 #
 # So the formula describes the printed table, and we do not claim that the authors used it. Nothing below depends on it. Where the library reports a *predicted* cost, that is simply $\kappa\, C(s^*) + g$.
 #
