@@ -23,7 +23,7 @@
 seed: int = 0  # Seed of all random numbers. Range: 0 to 4294967295.
 model: str = ""  # Your own model file. With it, only the section on your own system runs.
 rates_file: str = ""  # Your own table of rates for Figure 2, with a row per class and a column per server.
-instances: int = 10  # Random networks in each row of Tables 1 and 2; the paper has 300. Range: 2 to 10000.
+instances: int = 15  # Random networks in each row of Tables 1 and 2; the paper has 300. Range: 2 to 10000.
 large_instances: int = 3  # Random networks in each row of Tables 3 and 4; the paper has 300. Range: 2 to 10000.
 baseline_instances: int = 50  # Random networks of each size in the study of the baseline. Range: 2 to 10000.
 check_instances: int = 12  # Random networks in each numerical check of a theorem. Range: 1 to 1000.
@@ -34,7 +34,7 @@ methods: list[str] = ["asy", "mcc", "fpm", "bs", "bs-grad", "aql-grad"]  # Progr
 time_limit: float = 60.0  # Processor seconds for a program, except in Tables 3 and 4. Range: 0.01 to 86400.
 large_time_limit: float = 2.0  # Processor seconds for a program in Tables 3 and 4; the paper allows 600. Range: 0.01 to 86400.
 cloud_jobs: int = 1000  # Jobs in all, in Figure 2. Range: 1 to 1000000.
-grid_points: int = 41  # Points along each axis of Figure 1. Range: 5 to 201.
+grid_points: int = 33  # Points along each axis of Figure 1. Range: 5 to 201.
 curve_points: int = 6  # Points on the curves for think times and floors. Range: 2 to 50.
 completions: int = 4000000  # Completions in each simulation. Range: 10000 to 1000000000.
 
@@ -64,7 +64,7 @@ page = Chapter("routing")
 
 def interval(values, digits=2):
     estimate = mean_interval(values)
-    return f"{round(estimate.mean, digits) + 0.0:.{digits}f}\u00a0±\u00a0{estimate.ci95:.{digits}f}"
+    return f"{round(estimate.mean, digits) + 0.0:.{digits}f}±{estimate.ci95:.{digits}f}".replace("-", "−")
 
 
 def span(values, spec):
@@ -130,7 +130,7 @@ page.figure(fig, "network", caption="The closed network. We choose the probabili
 # %%
 small = RoutingModel(
     rates={"a": {"x": 4, "y": 1}, "b": {"x": 6, "y": 3}},
-    classes={"x": {"population": 4}, "y": {"population": 3, "revenue": 2}},
+    classes={"x": {"population": 4}, "y": {"population": 3, "revenue": 1.5}},
     routing={"x": {"a": 0.7, "b": 0.3}, "y": {"a": 0.2, "b": 0.8}},
 )
 exact = evaluate(small, "exact")
@@ -274,7 +274,7 @@ page.check("The constructed family comes within 0.1% of the guarantee.", abs(tig
 #
 # *Idea of the proof.* Monotonicity makes the convergence uniform in $p$, so the limit and the maximum can be exchanged. What remains is to show that *every* server saturates. Suppose that $U_i < 1$. Then $L_i = 0$ by {eq}`routing-eq-kkt`. Give the spare time to any class that is allowed on server $i$. No sum $\sum_i u_{ir} L_i$ changes, so the conditions still hold, and the revenue has risen. ∎
 #
-# The argument needs only one paying class to be allowed on each server, so it survives barred classes. The table checks this from the other side. It optimises *finite* networks, by the method of the last part of this chapter, and looks at the idlest server. It also compares their revenue with a solution of {eq}`routing-eq-asy`. That program is bilinear, so its solver may stop at a local optimum, and the ratio can exceed 1.
+# The argument needs only one paying class to be allowed on each server, so it survives barred classes. The table checks this from the other side. It optimises *finite* networks, by the method `auto` that we develop below, and looks at the idlest server. It also compares their revenue with a solution of {eq}`routing-eq-asy`. That program is bilinear, so its solver may stop at a local optimum, and the ratio can exceed 1.
 
 # %% tags=["hide-input"]
 saturated = pd.DataFrame(sweep(theory.saturation, [{"barred": barred, "k": k, "index": index, "seed": seed}
@@ -371,11 +371,11 @@ def revenue_table(runs, rows, names, number):
         revenue = by_method(runs, size, "aql")
         ratio = revenue.div(revenue["ut"], axis=0)
         best = ratio[["ut", *names[:-1]]].mean().idxmax()
-        gap = interval(100 * (ratio["heur-m2"] - ratio[best]) / ratio[best].mean(), 1)
+        gap = interval(100 * (ratio["heur-m2"] - ratio[best]) / ratio[best].mean(), 0)
         lines.append({"M × R, N/M": label(size)} | {name: interval(ratio[name]) for name in names} | {"gap, %": gap})
         if size in printed.index:
             theirs = printed.loc[size]
-            lines.append({"M × R, N/M": "↳ paper"} | {name: f"{theirs[name]:.3f}" for name in names} | {"gap, %": f"{theirs['gap']:.2f}"})
+            lines.append({"M × R, N/M": "↳ paper"} | {name: f"{theirs[name]:.3f}" for name in names} | {"gap, %": f"{theirs['gap']:.2f}".replace("-", "−")})
             for name in names:
                 mean, width = mean_interval(ratio[name])
                 agrees[size, name] = abs(mean - theirs[name]) <= width * np.sqrt(1 + len(ratio) / 300)
@@ -398,7 +398,7 @@ def time_table(runs, rows, names, number, limit):
         lines.append({"M × R, N/M": label(size)} | {name: f"{seconds[name].mean():.2g}" + (f" ({late[name]} out)" if late[name] else "") for name in names})
         if size in printed.index:
             lines.append({"M × R, N/M": "↳ paper"} | printed.loc[size, names].to_dict())
-    unsolved = runs[~runs["converged"] & ~runs["timed out"]].groupby("method").size()
+    unsolved = runs[runs["method"].isin(names) & ~runs["converged"] & ~runs["timed out"]].groupby("method").size()
     failures = "".join(f" `{name}` stopped without converging in {count} of its runs." for name, count in unsolved.items())
     page.table(pd.DataFrame(lines), f"table-{number}-timings", caption=f"Table {number}. Mean processor seconds. In brackets is the number of runs, if any, that ran out of time at {limit:g} s. Such runs are scored where they stopped.{failures}")
     return runs[runs["method"].isin(names)].groupby("method")["seconds"].mean()
@@ -411,7 +411,7 @@ revenue_verdict("Table 1", revenue_table(small_runs, small_rows, [*programs, "he
                 "The networks are other draws from the same distribution, and fewer networks make the test more lenient. The printed fpm and mcc stay near ut, and the printed aql-grad was cut short by its time limit; ours solve their programs to the end.")
 
 # %% [markdown]
-# The paper's main message survives: a formula earns about as much as the best of the programs. With the default parameters, the columns that disagree most are `fpm`, `mcc` and the larger rows of `aql-grad`. We return to them [below](routing-differences).
+# With the default parameters, the paper's main message survives: beyond the very smallest networks, a formula earns within a few per cent of the best program. The columns that disagree most are `fpm`, `mcc` and the larger rows of `aql-grad`. We return to them [below](routing-differences). The other columns of a row tend to be high or low together, since they share the divisor `ut`, which varies widely from one network to the next. The gap is less affected, and is the steadier comparison.
 
 # %% tags=["hide-input"]
 seconds = time_table(small_runs, small_rows, ["ut", *programs, "heur-m2"], 2, time_limit)
@@ -430,14 +430,14 @@ large_runs = run(large_rows, large_instances, ["ut", *large_programs, "heur-m2",
 page.value("large-instances", large_instances)
 page.value("large-limit", large_time_limit, "g")
 revenue_verdict("Table 3", revenue_table(large_runs, large_rows, [*large_programs, "heur-m2"], 3),
-                "The printed ratios at 64 servers divide by a ut that had timed out, and most printed bs runs had not converged.")
+                "The printed ratios at 64 servers divide by a ut that had timed out, and most printed bs runs had not converged. At 16 and 32 servers our ut earns less, relative to the other methods, than the paper's did.")
 seconds = time_table(large_runs, large_rows, ["ut", *large_programs, "heur-m2"], 4, large_time_limit)
 page.reconstructed("Table 4", note="Times depend on the machine and the solver, so only their order is compared.", claims={
     "heur-m2 is the fastest method": seconds.idxmin() == "heur-m2",
     "ut reaches the time limit": large_runs.loc[large_runs["method"] == "ut", "timed out"].any()})
 
 # %% [markdown]
-# The printed ratios of 39 and 29 measure a failure of the baseline, as the authors point out: `ut` had not finished. With sparse, exact derivatives that linear program is quick, and the ratios at 64 servers are like those at smaller sizes.
+# The printed ratios of 39 and 29 measure a failure of the baseline, as the authors point out: `ut` had not finished. With sparse, exact derivatives that linear program is quick, and the ratios at 64 servers continue the trend of the smaller sizes. With the default parameters, two more differences remain. Our ratios at 16 and 32 servers are higher than the printed ones, for a reason that the study of the baseline below suggests. And the heuristic is no longer always the best: at ten jobs a server, `bs` beats it.
 #
 # ### Table 5 and Figure 2: a cloud application
 #
@@ -486,7 +486,7 @@ page.reconstructed("Figure 2", note=f"The OFBiz rates are not published; this us
 #
 # ### The baseline has two readings
 #
-# Tables 1 and 3 divide by the revenue of `ut`. That program only asks each server to divide its time, so its exact solution, a *vertex*, is plain: every server goes to its best class. The other classes get no flow, and the paper says that such a class is not admitted. But this is `heur-m2` without the sacrificed server. How could the heuristic earn 20% to 70% more?
+# Tables 1 and 3 divide by the revenue of `ut`. That program only asks each server to divide its time, so its exact solution, a *vertex*, is plain: every server goes to its best class. The other classes get no flow, and the paper says that such a class is not admitted. But this is `heur-m2` without the sacrificed server. How could the heuristic earn 16% to 70% more, as Table 1 prints?
 #
 # An interior-point solver never reaches the vertex. It stops with each unwanted $u_{ir}$ tiny but positive, at about $\varepsilon/(w_i - c_r \mu_{ir})$ for its last barrier weight $\varepsilon$. When the flows are scaled to probabilities, $p_{ir} = X_{ir}/X_r$, the $\varepsilon$ cancels. A class that the program had rejected comes back with all its jobs, spread over all the servers, where it crowds out the valuable classes. We call this the *interior* reading, and used it above. Both readings are cheap, so we can compare them on {glue:text}`baseline-instances` networks of each size.
 
@@ -507,15 +507,17 @@ ax.set_yticks(slots, [label(size) for size in all_rows], fontsize=9)
 ax.set(xlabel="revenue of heur-m2, relative to ut", ylabel="$M$ × $R$, $N/M$", ylim=(len(slots) - 0.3, -0.7))
 fig.legend(loc="outside upper center", ncols=2)
 page.figure(fig, "baseline", caption="The heuristic against the two readings of `ut`, with 95% intervals. The printed values for 64 servers are off the scale.",
-            alt="For each size, the ratio to the interior reading is well above 1 and near the printed value, while the ratio to the vertex reading is below 1.")
+            alt="For each size, the ratio to the interior reading is well above 1 and near the printed value in small networks, while the ratio to the vertex reading is below 1.")
 page.value("baseline-instances", baseline_instances)
 page.value("interior-range", span([e.mean for e in readings["ut"]], ".2f"))
 page.value("vertex-range", span([e.mean for e in readings["ut-vertex"]], ".2f"))
-page.check("At every size, the interior reading is nearer to the printed ratio than the vertex reading is.",
-           [abs(a.mean - p) < abs(b.mean - p) for a, b, p in zip(*readings.values(), theirs, strict=True) if p == p], required=False)
+page.check("At every size, the heuristic earns less than the vertex and more than the interior reading, on average.",
+           [vertex.mean < 1 < interior.mean for interior, vertex in zip(*readings.values(), strict=True)], required=False)
 
 # %% [markdown]
-# The interior reading gives ratios of {glue:text}`interior-range`, much like the printed ones. The vertex reading gives {glue:text}`vertex-range`. That does not make the vertex the better method, because it answers an easier question: it may refuse customers. Nor is being admitted the same as being served well. The next table counts the classes that each method *shuts out*, and those that it *starves*, by which we mean under a tenth of the throughput that they would get if every class were routed in proportion to its rates.
+# The interior reading gives ratios of {glue:text}`interior-range`, and the vertex reading {glue:text}`vertex-range`. Only the first can explain printed ratios above 1. With the default parameters, it follows their pattern up to 8 servers and overshoots them from 16 on. The match should not be exact: these ratios rest on the proportions among flows that are nearly zero, and those depend on where a particular solver stops.
+#
+# Earning more does not make the vertex the better method, because it answers an easier question: it may refuse customers. Nor is being admitted the same as being served well. The next table counts the classes that each method *shuts out*, and those that it *starves*, by which we mean under a tenth of the throughput that they would get if every class were routed in proportion to its rates.
 
 # %% tags=["hide-input"]
 shares = {}
@@ -532,7 +534,7 @@ for name in ("fpm", "fpm-at-most"):
     page.value(name, interval(ratio[name]) if name in ratio else "(not run)")
 
 # %% [markdown]
-# In the library, `admission: all` gives the interior reading and `admission: selective` the vertex.
+# Maximising revenue starves classes whoever does it, and our own `auto` is no exception. [Floors](routing-floors) are the remedy. In the library, `admission: all` gives the interior reading and `admission: selective` the vertex.
 #
 # ### Smaller points
 #
@@ -567,7 +569,7 @@ best = solve(small)
 print(f"revenue {best.objective:.4f} by {best.evaluator} MVA, {best.gap:.1%} below the bound")
 
 # %% [markdown]
-# The table returns to the networks of Tables 1 and 3. Every routing is now scored by exact MVA where that is affordable, and otherwise by AQL. The first three columns of figures admit every class. In the last, both methods may shut classes out.
+# The table returns to the networks of Tables 1 and 3. Every routing is now scored by exact MVA where that is affordable, and otherwise by AQL. In the last column, both methods may shut classes out; in the others, none may. As in those tables, `heur-m2` may leave a server idle, which accounts for much of its deficit with two classes.
 
 # %% tags=["hide-input"]
 lines, leads, aql_leads, selective_leads, gains, never_worse = [], [], [], [], [], []
@@ -603,6 +605,7 @@ page.value("auto-seconds", large_runs.loc[(large_runs["method"] == "auto") & (la
 #
 # Real clients pause between requests, which the paper leaves to future work. A mean *think time* $Z_r$ is simply added to the denominator of $X_r$ in {eq}`routing-eq-mva`. It ties the servers' terms in {eq}`routing-eq-placement` together, so `auto` continues by gradient ascent in $p$ from several starts. The bound tightens too. Jobs in service and jobs thinking cannot exceed the population, so $\sum_i u_{ir} + Z_r X_r \le N_r$, and adding this to the linear program `ut` gives a valid bound.
 #
+# (routing-floors)=
 # ### Floors on throughput
 #
 # Maximising revenue is hard on cheap classes, and the heuristic piles all of them on one server. A floor, `min_throughput`, promises a class some completions per unit time. To price such promises, call a class's throughput under routing in proportion to speed its *fair share*, and promise every class a fraction of it.
@@ -676,9 +679,10 @@ page.table(pd.DataFrame(lines), "own-methods-timings", caption=f"Every method on
 costs = []
 for runs, paper_limit in ((small_runs, 60), (large_runs, 600)):
     runs = runs.assign(most=runs["cost"] + runs["timed out"] * (paper_limit - runs["seconds"]).clip(lower=0))
-    per_network = runs.groupby(["M", "index"])[["cost", "most"]].sum().groupby("M").mean()
-    costs += [{"servers": m, "seconds for one network a row": row["cost"], "hours for 300, at least": row["cost"] / 12, "at most": row["most"] / 12} for m, row in per_network.iterrows()]
-page.table(pd.DataFrame(costs), "paper-cost-timings", caption="An estimate of the processor time of Tables 1 to 4 at full size, for the rows and methods that ran here.", formats=".2f")
+    runs[["cost_hours", "most_hours"]] = runs[["cost", "most"]] * 300 / 3600
+    per_network = runs.groupby(["M", "index"])[["cost", "cost_hours", "most_hours"]].sum().groupby("M").mean()
+    costs += [{"servers": m, "seconds for one network in each row": row["cost"], "hours, at least": row["cost_hours"], "at most": row["most_hours"]} for m, row in per_network.iterrows()]
+page.table(pd.DataFrame(costs), "paper-cost-timings", caption="An estimate of the processor time of Tables 1 to 4 with 300 networks a row, for the rows and methods that ran here.", formats=".2f")
 
 # %% [markdown]
 # ## Exercises

@@ -1,5 +1,5 @@
-# The paper's sizes and time limits. The chapter's last table estimates the cost: days, nearly all
-# of it in asy and bs at 32 and 64 servers. Restrict it with large_sizes, large_instances or methods.
+# The paper's sizes and time limits. This takes hours, mostly at 64 servers; the chapter's last table
+# estimates how many. Restrict it with instances, large_instances, sizes, loads or methods.
 instances: 300
 large_instances: 300
 baseline_instances: 300

@@ -3,10 +3,10 @@ instances: 2
 large_instances: 2
 baseline_instances: 3
 check_instances: 2
-sizes: [2, 4]
+sizes: [2]
 large_sizes: [16]
 loads: [10]
-large_time_limit: 1
-grid_points: 11
+large_time_limit: 60  # never reached, so that the tables do not depend on the machine
+grid_points: 9
 curve_points: 2
 completions: 200000

@@ -58,7 +58,9 @@ def canonical(network: Network) -> Canonical:
 
 
 def _round(values: Floats) -> Floats:
-    bits = values.view(np.uint64) + np.uint64(1 << (_DROPPED_BITS - 1))
+    """Round in place: the arrays can be large, and are the caller's own temporaries."""
+    bits = values.view(np.uint64)
+    bits += np.uint64(1 << (_DROPPED_BITS - 1))
     bits &= ~np.uint64((1 << _DROPPED_BITS) - 1)
     return bits.view(float)
 

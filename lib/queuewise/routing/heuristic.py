@@ -42,12 +42,11 @@ class Heuristic:
 
 def heuristic(network: Network, m: int = 2, fill_idle: bool = True) -> Heuristic:
     """Build p^(m). Every server must allow some class, and every class some server."""
-    rates, earnings = network.rates, network.earnings
+    rates = network.rates
     servers = len(rates)
     if not 1 <= m <= max(servers, 2):
         raise InputError(f"m must be from 1 to {max(servers, 2)}, but is {m}", ("method",))
-    value = earnings.max(axis=1)
-    best = best_classes(network)
+    value, best = _values_and_best_classes(network)
     order = np.argsort(value, kind="stable")
     overflow = np.zeros(servers, dtype=bool)
     overflow[order[: m - 1]] = True
@@ -81,16 +80,10 @@ def heuristic(network: Network, m: int = 2, fill_idle: bool = True) -> Heuristic
     return Heuristic(to_routing(flows), overflow, guarantee, ratio)
 
 
-def best_classes(network: Network) -> Mask:
-    """For each server, the classes that tie for the largest c_r μ_ir."""
-    earnings = network.earnings
-    return (earnings >= (1 - _TIE) * earnings.max(axis=1, keepdims=True)) & network.allowed
-
-
 def best_class_only(network: Network) -> Floats:
     """Give every server to its best class and shut the others out: an exact solution of `ut`."""
     servers = np.arange(len(network.rates))
-    owners = _break_ties(best_classes(network))
+    owners = _break_ties(_values_and_best_classes(network)[1])
     flows = np.zeros(network.rates.shape)
     flows[servers, owners] = network.rates[servers, owners]
     return to_routing(flows)
@@ -101,10 +94,19 @@ def proportional(network: Network) -> Floats:
     return to_routing(network.rates)
 
 
+def _values_and_best_classes(network: Network) -> tuple[Floats, Mask]:
+    """For each server, the largest c_r μ_ir and the classes that tie for it."""
+    earnings = network.earnings
+    value = earnings.max(axis=1)
+    return value, (earnings >= (1 - _TIE) * value[:, None]) & network.allowed
+
+
 def _break_ties(best: Mask) -> Integers:
     """Choose a best class for each server, so that as many classes as possible are chosen."""
     first = best.argmax(axis=1)
     if np.count_nonzero(best) == len(best):
         return first
-    matched = maximum_bipartite_matching(csr_array(best), perm_type="column")
+    pairs = np.divmod(np.flatnonzero(best), best.shape[1])
+    graph = csr_array((np.ones(len(pairs[0])), pairs), shape=best.shape)
+    matched = maximum_bipartite_matching(graph, perm_type="column")
     return np.where(matched >= 0, matched, first)

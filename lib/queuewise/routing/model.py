@@ -135,7 +135,9 @@ class RoutingModel(Spec):
         populations, revenues, think_times, floors = (
             np.array(self._setting(field), dtype=float) for field in _FALLBACKS
         )
-        rates = self._table.array * self.max_utilization
+        rates = self._table.array
+        if self.max_utilization < 1:
+            rates = rates * self.max_utilization
         return Network(rates, populations.astype(np.int64), revenues, think_times, floors)
 
     def stated_routing(self) -> Floats:
