@@ -47,7 +47,9 @@ class Chapter:
         shown = format(value, spec)
         glue = {"scrapbook": {"name": name, "mime_prefix": _GLUE}}
         # The role reads its text as a Python literal, and would turn a bare 0.50 into 0.5.
-        _display({f"{_GLUE}text/plain": repr(shown)}, glue | {"queuewise": {"value": [name, shown]}})
+        _display(
+            {f"{_GLUE}text/plain": repr(shown)}, glue | {"queuewise": {"value": [name, shown]}}
+        )
 
     def figure(self, figure: Figure, name: str, *, caption: str, alt: str) -> None:
         """Show a figure. The caption may hold ``$formulas$``, and so no user's names."""

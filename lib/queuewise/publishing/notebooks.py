@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from nbformat import NotebookNode
 
 from queuewise.publishing.execution import EMBEDDED, collected, outputs
+from queuewise.publishing.sources import BOOK
 
 _GLUED = re.compile(r"\{glue:text\}`([^`]+)`")
 _FENCE = re.compile(r"(`{3,}|:{3,})\s*(?:\{([\w:-]+)\})?\s*(.*)")
+_PAGE_LINK = re.compile(r"\{doc\}`(?:([^`<]+) <)?([^`>]+)>?`")
 _ROLE = re.compile(r"\{([\w:-]+)\}`([^`]+)`")
 
 
@@ -50,9 +52,24 @@ def for_sphinx(executed: NotebookNode, linked_from: str | None = None) -> Notebo
     return notebook
 
 
+def apart_from_book(executed: NotebookNode) -> NotebookNode:
+    """Name the book's other pages by their titles, where no link could reach them."""
+
+    def title(link: re.Match[str]) -> str:
+        page = BOOK / f"{link[2]}.md"
+        heading = page.read_text(encoding="utf-8").split("\n")[0] if page.is_file() else link[2]
+        return link[1] or f"*{heading.lstrip('# ')}* in the book"
+
+    notebook = copy.deepcopy(executed)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _PAGE_LINK.sub(title, cell.source)
+    return notebook
+
+
 def for_reader(executed: NotebookNode) -> NotebookNode:
     """Turn MyST into the plain Markdown that Jupyter shows, with the glued numbers filled in."""
-    notebook = copy.deepcopy(executed)
+    notebook = apart_from_book(executed)
     values = dict(collected(notebook, "value"))
     prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
     labels = re.findall(r"\$\$ *\(([\w:-]+)\)", "\n".join(cell.source for cell in prose))

@@ -1,6 +1,5 @@
 """One chapter, rerun into a folder of its own."""
 
-import re
 import subprocess
 import sys
 import tempfile
@@ -20,7 +19,7 @@ from queuewise.files.documents import parse_json
 from queuewise.files.results import json_text
 from queuewise.files.text import read_text
 from queuewise.publishing.execution import embedded_files, execute, title_of
-from queuewise.publishing.notebooks import for_reader, for_sphinx
+from queuewise.publishing.notebooks import apart_from_book, for_reader, for_sphinx
 from queuewise.publishing.pages import standalone_page
 from queuewise.publishing.sources import BOOK
 
@@ -105,26 +104,16 @@ def _page(notebook: NotebookNode) -> str:
             | {
                 source / "conf.py": "".join(f"{k} = {v!r}\n" for k, v in settings.items()),
                 source / "templates" / "page.html": "{{ body }}",
-                source / "index.ipynb": nbformat.writes(for_sphinx(notebook)),
+                source / "index.ipynb": nbformat.writes(for_sphinx(apart_from_book(notebook))),
             }
         )
         command = [sys.executable, "-P", "-m", "sphinx", "-q", str(source), str(built)]
         sphinx = subprocess.run(command, capture_output=True, text=True)
         if sphinx.returncode:
             raise BuildError(f"{sphinx.stderr}\nthe chapter ran, but its page could not be made")
-        # Other pages of the book are absent here, so references to them are no fault.
-        for line in sphinx.stderr.splitlines():
-            if not re.search(
-                r"unknown document|cross-reference target|duplicate (citation|label)", line
-            ):
-                print(line.replace(str(source / "index.ipynb"), "page"), file=sys.stderr)
+        sys.stderr.write(sphinx.stderr.replace(str(source / "index.ipynb"), "page"))
         body = (built / "index.html").read_text(encoding="utf-8")
         css = (built / "_static" / "pygments.css").read_text(encoding="utf-8")
-    body = re.sub(
-        r'<a class="reference internal" href="#[^"]*"><span class="xref myst">(.*?)</span></a>',
-        r"\1",
-        body,
-    )
     return standalone_page(title_of(notebook), body, css, (_MATHJAX_SETTINGS, _mathjax()))
 
 
