@@ -33,18 +33,18 @@ seed: int = 0  # Seed of all random numbers. Range: 0 to 4294967295.
 model: str = ""  # Your own model file. With it, only the section on your own system runs.
 variabilities: int = 6  # How many of the patterns of variability Figure 3 uses. Range: 1 to 6.
 precision: float = 0.02  # Relative half-width of the runs that score an allocation or feed the fixed point. Range: 0.002 to 0.1.
-second_phase_steps: int = 4  # Most Kiefer-Wolfowitz steps after the fixed point in Figure 3. Range: 1 to 100.
+second_phase_steps: int = 3  # Most Kiefer-Wolfowitz steps after the fixed point in Figure 3. Range: 1 to 100.
 brownian_steps: int = 500000  # Time steps in each Brownian path. Range: 20000 to 100000000.
-starts: int = 10  # Random starts of the fixed point and the sample-path search in Table 2. Range: 2 to 200.
-trials: int = 4  # Random starts of Kiefer-Wolfowitz in Tables 1 and 2. Range: 2 to 200.
+starts: int = 8  # Random starts of the fixed point and the sample-path search in Table 2. Range: 2 to 200.
+trials: int = 3  # Random starts of Kiefer-Wolfowitz in Tables 1 and 2. Range: 2 to 200.
 loose: float = 0.2  # The loose stopping width of Table 1; the paper has 0.05. Range: 0.002 to 0.5.
 tight: float = 0.05  # The tight stopping width of Table 1; the paper has 0.005. Range: 0.002 to 0.5.
 max_iterations: int = 25  # Most Kiefer-Wolfowitz iterations in Tables 1 and 2. Range: 1 to 1000.
 reference_gap: float = 0.0001  # Expected gap of the reference optimum in the tables and the race. Range: 0.000005 to 0.01.
-race_trials: int = 5  # Runs of each method in the race. Range: 2 to 100.
+race_trials: int = 4  # Runs of each method in the race. Range: 2 to 100.
 race_work: float = 1.5e8  # Simulated services allowed to each run in the race. Range: 5000000 to 100000000000.
 gains: list[float] = [0.1, 0.3, 1.0]  # Step sizes tried for Kiefer-Wolfowitz in the race. Range: 0.001 to 100.
-own_precision: float = 0.02  # Relative half-width of the scores on your own system. Range: 0.001 to 0.2.
+own_precision: float = 0.03  # Relative half-width of the scores on your own system. Range: 0.001 to 0.2.
 
 # %% tags=["setup", "hide-input"]
 import matplotlib.pyplot as plt
@@ -291,7 +291,7 @@ for ax, key, label in zip(axes, ("h", "last queue"), ("$h_3$", "$E\\,Z_3$"), str
         ax.plot(shape["slack"], values, marker=marker, markersize=4, label=f"$x_{station}$ varies")
     ax.set(xlabel="slack of the station that varies", ylabel=label)
 axes[0].legend()
-page.figure(fig, "h", caption="One slack varies, and the others stay at 1/3, all on one Brownian path. The total $h_3$ falls with each slack. The third queue alone grows when a station upstream gets faster.", alt="Left: three falling convex curves. Right: the third queue falls with its own slack and rises with the slack upstream.")
+page.figure(fig, "h", caption="One slack varies, and the others stay at 1/3, all on one Brownian path. The total $h_3$ falls with each slack. The third queue alone need not: it grows when the first station gets faster.", alt="Left: three falling convex curves. Right: the third queue falls with its own slack and rises with that of the first station.")
 page.check("Lemma 2: $h_3$ falls along each axis, bends upwards along each, and lies below six random chords.", (np.diff(shape["h"]) < 0).all() and (np.diff(shape["h"], 2) > 0).all() and min(shape["chord above midpoint"]) > 0, required=False)
 ray = shape["scaled h"]
 page.check("Lemma 3: on independent paths, $\\delta h_3(\\delta x)$ is " + ", ".join(with_interval(*value, ".1f") for value in ray.values()) + " for $\\delta$ = 0.5, 1, 2, and the intervals overlap.", max(m - w for m, w in ray.values()) <= min(m + w for m, w in ray.values()), required=False)
@@ -395,7 +395,7 @@ page.check("Proposition 1: the intervals of the gaps overlap, and the distance o
 eta = 0.15 * limit[2]
 fine = np.linspace(points[0, 0, 1], points[-1, 0, 1], 400)
 curve = np.interp(fine, points[:, 0, 1], field["contour"])
-delta = np.abs(fine - limit[1])[np.abs(curve - limit[2]) > eta].min(initial=limit[1] - fine[0])
+delta = np.abs(fine - limit[1])[np.abs(curve - limit[2]) > eta].min(initial=0.3 * limit[1])
 shaded = (np.abs(points[..., 1] - limit[1]) <= delta) & (np.abs(points[..., 2] - limit[2]) > eta)
 fig, ax = plt.subplots(figsize=(6.4, 4.4))
 bottom, top = 0.85 * points[0, 0, 2], 1.05 * points[0, -1, 2]
@@ -407,7 +407,7 @@ ax.plot(*limit[1:], "o", color=COLOURS[0], label="fixed point")
 ax.set(xlabel="$r_2$", ylabel="$r_3$", ylim=(bottom, top))
 ax.grid(False)
 fig.legend(loc="outside lower center", ncols=2)
-page.figure(fig, "figure-1", caption="Figure 1. Three queues in series. Each arrow is the computed step in $r_3$, at a sixth of its length. The margin $\\eta$ is 15% of $r_3^*$.", alt="Arrows point down in a shaded region above the fixed point and up in a shaded region below it. A rising curve passes through the fixed point.")
+page.figure(fig, "figure-1", caption="Figure 1. Three queues in series. Each arrow is the computed step in $r_3$, at a sixth of its length. The margin $\\eta$ is 15% of $r_3^*$.", alt="Arrows point down in a shaded region above the fixed point and up in a shaded region below it. A nearly level curve passes through the fixed point.")
 page.reconstructed("Figure 1", note="The paper's figure is an illustration; ours is computed on a Brownian network of our own.", claims={"in the shaded regions, every step goes at least half way to the fixed point": half_way[..., 2][shaded].all()})
 
 # %% [markdown]
@@ -462,7 +462,7 @@ fig, ax = plt.subplots(figsize=(6.6, 4.8))
 plot_by_setting(ax, "fixed point", "gap of the fixed point")
 ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=1))
 fig.legend(loc="outside lower center", ncols=3)
-page.figure(fig, "figure-3", caption="Figure 3. The fixed point's gap, by network, weights and pattern of variability, with 95% intervals.", alt="Dot plot of the gap in six groups of settings. Gaps are largest where the weights increase.")
+page.figure(fig, "figure-3", caption="Figure 3. The fixed point's gap, by network, weights and pattern of variability, with 95% intervals.", alt="Dot plot of the gap in six groups of settings. The gap depends more on the pattern of variability than on the weights.")
 
 convex = quality.weights != "increasing"
 fixed = quality["fixed point"]
@@ -489,6 +489,10 @@ page.reconstructed("Figure 3", note=f"On {len(quality)} settings of our own.", c
 })
 
 # %% [markdown]
+# With the default settings, the pattern of variability matters more than the weights. Where all times are alike (*smooth* and *rough*), every $\tau_i$ is off by
+# about the same factor, and the fixed point is as good as the optimum that we can measure; a gap can then come out slightly negative. It does worst where stations
+# differ, which is where the neglected term of {eq}`capacity-eq-neglected` is large.
+#
 # From the product-form allocation, the fixed point took {glue:text}`fixed_iterations` iterations on average, and
 # {glue:text}`unsettled` of the settings failed to converge. Up to {glue:text}`second_phase_steps` steps of the second phase, with common
 # random numbers, left a gap of at most {glue:text}`two_phase_worst`.
@@ -542,7 +546,7 @@ page.table(
         "converged": f"{ends[name].converged.sum()} of {len(ends[name])}", "paper": f"{row.converged:.0f} of {row.trials:.0f}",
         "iterations": ends[name].iterations.mean(), "paper's iterations": row.iterations,
         "simulated time": ends[name].time.mean(), "paper's time": row.time,
-        "final gap": with_interval(*mean_interval(ends[name].gap), ".1%"),
+        "final gap": with_interval(*mean_interval(ends[name].gap), ".2%"),
     } for name, row in printed.iterrows()]),
     "table-1", caption="Table 1. Kiefer-Wolfowitz under three stopping schedules, and the fixed point. Figures are means over the trials. The networks differ, so compare the rows with each other, and not our times with the paper's.",
     formats={"iterations": ".1f", "paper's iterations": ".2f", "simulated time": ".2e", "paper's time": ".2e"})
@@ -656,7 +660,7 @@ page.value("overspend_gain", with_interval(-richer.mean, richer.ci95, ".1%"))
 #
 # **The noise says when to stop.** If the gradient of $\log z$ has an error $e$ and the Hessian is $H$, optimising on that sample leaves a gap of about $e^\top H^{-1}e/2$. The batches of the run estimate its mean.
 #
-# The method `auto` joins these. It finds a rough fixed point on short runs, and then optimises on one sample after another, each fresh and longer. It stops when the expected gap is below 0.07% and the
+# The method `auto` joins these. It finds a rough fixed point on short runs, and then optimises on one sample after another, each fresh and longer. It stops when the expected gap is below 0.05% and the
 # new sample hardly improves on the old answer.
 #
 # ### A race

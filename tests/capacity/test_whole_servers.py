@@ -75,3 +75,9 @@ def test_whole_and_continuous_stations_share_a_budget():
     result = solve(model)
     assert result.objective == pytest.approx(best)
     assert set(result.servers) == {"a", "b"}
+
+
+def test_a_huge_budget_is_left_unspent_once_nobody_waits():
+    result = solve(office(budget=1e9))
+    assert result.spend < 100
+    assert result.objective == pytest.approx(2 + 2 * 1.6 / 0.7 + 0.8 / 0.5)

@@ -56,6 +56,11 @@ def erlang_waiting(load: ArrayLike, servers: ArrayLike) -> Array:
     return m * blocking / (m - a + a * blocking) * a / (m - a)
 
 
+def ample_servers(load: ArrayLike) -> Array:
+    """Return a number of servers beyond which next to nobody would wait."""
+    return np.floor(np.add(load, 8 * np.sqrt(load) + 12) * (1 + 1e-9))
+
+
 def jackson_queue_lengths(network: Network, capacity: Array) -> Array:
     """Return the mean queue lengths that the network would have with exponential times."""
     busy = network.in_service(capacity)
@@ -67,13 +72,17 @@ def equal_utilisation(network: Network, spend: float) -> Array:
     capacity, whole = least_capacity(network), network.whole
     prices = np.where(whole, network.costs * network.server_rates, np.inf)
     load_cost = network.costs[~whole] @ network.rates[~whole]
+    ample = ample_servers(network.in_service(capacity))
     while whole.any():
         left = spend * (1 + _UNSPENT) - network.spend(capacity)
-        utilisation = np.where(prices <= left, network.rates / capacity, 0)
+        wanted = (prices <= left) & (network.servers(capacity) < ample)
+        if not wanted.any():
+            break
+        utilisation = np.where(wanted, network.rates / capacity, 0)
         busiest = np.lexsort((network.ranks, -utilisation.round(12)))[0]
         # A server is not worth having if the continuous stations would then be the busier.
         rest = load_cost / (load_cost + left - prices[busiest]) if load_cost else 0
-        if prices[busiest] > left or utilisation[busiest] <= rest:
+        if utilisation[busiest] <= rest:
             break
         capacity[busiest] += network.server_rates[busiest]
     return with_slack(network, capacity, network.rates[~whole], spend)

@@ -111,7 +111,7 @@ def sample_path_descent(
     simulator: Simulator,
     start: Array,
     *,
-    tolerance: float = 7e-4,
+    tolerance: float = 5e-4,
     observe: Observer | None = None,
 ) -> Search:
     """Improve the continuous capacities of ``start`` until the expected gap is ``tolerance``."""

@@ -9,7 +9,7 @@ from queuewise.capacity.brownian import brownian_run
 from queuewise.capacity.limits import MAX_SERVERS
 from queuewise.capacity.model import ROUNDING, CapacityModel
 from queuewise.capacity.network import Array, Network
-from queuewise.capacity.output_analysis import Run, queue_interval
+from queuewise.capacity.output_analysis import Run, queue_interval, shortest_plan
 from queuewise.capacity.product_form import jackson_queue_lengths
 from queuewise.capacity.result import CapacityResult
 from queuewise.capacity.simulation import SCORING, Simulator
@@ -39,9 +39,14 @@ def check_settings(seed: int, precision: float) -> None:
         raise InputError(f"must lie between 0 and 1, but found {precision}", ("precision",))
 
 
-def simulated_score(simulator: Simulator, capacity: Array, precision: float) -> Score:
-    """Score on random numbers that no search has seen."""
-    run = simulator.run(capacity, SCORING, precision=precision)
+def simulated_score(
+    simulator: Simulator, capacity: Array, precision: float, beside: Run | None = None
+) -> Score:
+    """Score on random numbers that no search has seen, and on all those of a run ``beside``."""
+    plan = shortest_plan(simulator.network, capacity)
+    if beside is not None and beside.plan.batch_length >= plan.batch_length:
+        plan = beside.plan
+    run = simulator.run(capacity, SCORING, precision=precision, plan=plan)
     return Score(run.queue_lengths, run)
 
 

@@ -10,7 +10,7 @@ from queuewise.capacity.goal import Goal, Search, feasible_goal
 from queuewise.capacity.methods import SOLVE_METHODS, first_phase, product_form_allocation, search
 from queuewise.capacity.model import CapacityModel
 from queuewise.capacity.network import Array, Network
-from queuewise.capacity.output_analysis import Plan, shortest_plan
+from queuewise.capacity.output_analysis import Plan, Run, shortest_plan
 from queuewise.capacity.product_form import equal_utilisation, jackson_queue_lengths
 from queuewise.capacity.result import CapacityResult
 from queuewise.capacity.scoring import (
@@ -65,13 +65,13 @@ def solve(
     searched, warnings = _with_positive_weights(network)
     searcher, scorer = Simulator(searched, seed, True), Simulator(network, seed, True)
 
-    def score(capacity: Array, precision: float = precision) -> Score:
+    def score(capacity: Array, precision: float = precision, beside: Run | None = None) -> Score:
         if oracle is not None:
             answer = oracle(dict.fromkeys(model.stations, 0.0) | network.named(capacity))
             return Score(_checked_queues(network, answer, "oracle"))
         if network.is_jackson:
             return Score(jackson_queue_lengths(network, capacity))
-        return simulated_score(scorer, capacity, precision)
+        return simulated_score(scorer, capacity, precision, beside)
 
     if oracle is not None:
         found = first_phase(searched, goal, lambda capacity: score(capacity).queues, precision / 10)
@@ -85,7 +85,13 @@ def solve(
     obvious = equal_utilisation(
         network, goal.budget if goal.has_budget else network.spend(capacity)
     )
-    rival = scored if np.allclose(obvious, capacity, rtol=1e-12, atol=0) else score(obvious)
+    rival = (
+        scored
+        if np.allclose(obvious, capacity, rtol=1e-12, atol=0)
+        else score(obvious, beside=scored.run)
+    )
+    if rival is not scored and rival.run is not None and not rival.run.converged:
+        warnings += ("The baseline's simulation reached its limit, so its score is only rough.",)
     worth, worth_ci95 = _budget_worth(scorer, capacity, scored)
     if not found.converged:
         warnings += ("The search did not settle. These are the last capacities that it reached.",)

@@ -18,7 +18,7 @@ from queuewise.capacity.fixed_point import Oracle
 from queuewise.capacity.goal import Goal, Search, least_capacity
 from queuewise.capacity.network import Array, Network
 from queuewise.capacity.output_analysis import Run
-from queuewise.capacity.product_form import erlang_waiting, square_root_allocation
+from queuewise.capacity.product_form import ample_servers, erlang_waiting, square_root_allocation
 from queuewise.capacity.simulation import Simulator
 
 #: A frontier with more points than this is thinned evenly by spend.
@@ -63,7 +63,8 @@ class FittedQueues:
         """Return a station's useful numbers of servers, and the weighted queue length of each."""
         network, rate = self.network, self.network.server_rates[station]
         load = network.rates[station] / rate
-        servers = np.rint(least_capacity(network)[station] / rate) + np.arange(8 * load**0.5 + 12)
+        fewest = round(least_capacity(network)[station] / rate)
+        servers = np.arange(fewest, float(ample_servers(load)))
         waiting = self.factors[station] * erlang_waiting(load, servers)
         useful = 1 + np.count_nonzero(waiting[:-1] > 1e-10 * load)
         return servers[:useful], network.weights[station] * (load + waiting[:useful])
