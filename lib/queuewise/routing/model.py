@@ -12,11 +12,11 @@ from queuewise.core.errors import InputError, check_choice, check_limit, suggest
 from queuewise.core.spec import AnyCase, Count, Name, NonNegative, Probability, Spec
 from queuewise.routing import limits
 from queuewise.routing.network import Floats, Network, to_routing
-from queuewise.routing.rate_table import RateTable
+from queuewise.routing.rate_matrix import RateMatrix
 
 Rates = Annotated[
     Mapping[str, Mapping[str, float | None]],
-    PlainValidator(RateTable.parse),
+    PlainValidator(RateMatrix.parse),
     PlainSerializer(lambda table: dict(table), return_type=dict[str, dict[str, float]]),
 ]
 Amount = Annotated[NonNegative, Field(le=limits.MAGNITUDE)]
@@ -111,7 +111,7 @@ class RoutingModel(Spec):
             for name, value in zip(names, np.broadcast_to(values, columns).tolist(), strict=True):
                 settings[name][field] = value
         try:
-            table = RateTable(matrix, servers, names)
+            table = RateMatrix(matrix, servers, names)
         except InputError as error:
             raise InputError(error.cause, ("rates", *error.place)) from None
         return cls(rates=table, classes=settings, **fields)
@@ -127,8 +127,8 @@ class RoutingModel(Spec):
         return self._table.classes
 
     @property
-    def _table(self) -> RateTable:
-        return RateTable.parse(self.rates)
+    def _table(self) -> RateMatrix:
+        return RateMatrix.parse(self.rates)
 
     def network(self) -> Network:
         """The model as arrays, with the utilisation cap folded into the rates as in (7)."""

@@ -17,7 +17,7 @@ _NESTED = TypeAdapter(
 )
 
 
-class RateTable(Mapping[str, Mapping[str, float]]):
+class RateMatrix(Mapping[str, Mapping[str, float]]):
     """A read-only mapping server → class → rate. `array` has a row per server, 0 where barred."""
 
     def __init__(self, rates: ArrayLike, servers: Sequence[str], classes: Sequence[str]) -> None:
@@ -33,7 +33,7 @@ class RateTable(Mapping[str, Mapping[str, float]]):
         self._check_values()
 
     @classmethod
-    def parse(cls, data: Any) -> "RateTable":
+    def parse(cls, data: Any) -> "RateMatrix":
         """Read nested mappings, in which an absent, null or zero rate bars a class."""
         if isinstance(data, cls):
             return data
