@@ -1,10 +1,13 @@
 import json
 
+import numpy as np
 import pytest
 
 from queuewise.core.errors import InputError
+from queuewise.files.limits import FILE_BYTES
 from queuewise.speed_scaling import SOLVE_METHODS, Policy, SpeedScalingModel, evaluate, solve
 from queuewise.speed_scaling.experiments import paper_model
+from queuewise.speed_scaling.limits import MAX_POLICY_NUMBERS, MAX_SERVERS
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +28,36 @@ def test_policy_survives_json_and_acts_in_any_state(unequal, method):
     assert far.speeds == {"east": 0, "west": 9}
     assert far.routing["west"]["east"] > 0
     assert sum(far.routing["west"].values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("size", "table"), [(4, (33, 33, 33, 34)), (MAX_SERVERS, None)])
+def test_largest_policies_fit_in_a_file_and_read_back_exactly(size, table):
+    random, tables = np.random.default_rng(0), {}
+    if table:
+        occupied = np.moveaxis(np.indices(table), 0, -1) > 0
+        tables["table_speeds"] = random.random(occupied.shape) * occupied
+        tables["table_routes"] = random.integers(1, size, size=occupied.shape)
+    listed = (MAX_POLICY_NUMBERS - np.size(tables.get("table_speeds", ()))) // (2 * size)
+    speeds, joining = random.random((2, size, listed)) * (np.arange(listed) > 0)
+    costs = random.random((size, size)) * (1 - np.eye(size))
+    costs[1, 0] = np.inf
+    hops, shares = random.integers(-1, size, size=costs.shape), None if table else np.eye(size)
+    policy = Policy(tuple(map(str, range(size))), speeds, joining, costs, hops, shares, **tables)
+    text = json.dumps(policy.to_dict(), allow_nan=False)
+    assert len(text) < FILE_BYTES
+    for name, part in vars(Policy.from_dict(json.loads(text))).items():
+        assert np.array_equal(part, getattr(policy, name))
+
+
+def test_solve_keeps_policies_within_the_limit(monkeypatch):
+    model = paper_model((1, 5), 2)
+    monkeypatch.setattr("queuewise.speed_scaling.static.MAX_POLICY_NUMBERS", 5000)
+    assert solve(model).method == "one-step"
+    with pytest.raises(InputError, match="too many states"):
+        solve(model, "adp")
+    monkeypatch.setattr("queuewise.speed_scaling.static.MAX_POLICY_NUMBERS", 100)
+    with pytest.raises(InputError, match=r"servers\.2: .*limit of 100 numbers"):
+        solve(model)
 
 
 def test_only_corners_of_the_hull_are_used(optimal):
@@ -68,6 +101,8 @@ def test_bad_states_are_refused(optimal, state):
         ({"format_version": 2}, "upgrade"),
         ({"servers": ["east", "east"]}, "distinct"),
         ({"speeds": [[0, 1], [0]]}, "rectangular"),
+        ({"speeds": {"type": "float64", "shape": [2, 2], "base64": "AAAA"}}, "damaged"),
+        ({"speeds": {"type": "object", "shape": [1], "base64": "AAAAAAAAAAA="}}, "damaged"),
         ({"speeds": [[1, 1], [0, 1]]}, "speed 0"),
         ({"joining": [[0, 1], [0, 1]]}, "shape"),
         ({"routing_cost": [[0, -1], [1, 0]]}, "below 0"),

@@ -28,7 +28,7 @@ EDGE_PROBABILITY = 1e-7
 #: A lower bound this close to the cost, relative to it, is not improved further.
 TIGHT = 1e-5
 _TOLERANCE = 1e-8
-_WIDE = {1: 50, 2: 50, 3: 25, 4: 12}
+_WIDE = {1: 50, 2: 50, 3: 25, 4: 12, 7: 5}
 _MAX_RETRY_STATES = 60_000
 _MAX_STATE_UPDATES = 1e9
 _MAX_SWEEPS = 1_000_000
@@ -120,11 +120,16 @@ def static_capacity(plan: StaticPlan, probability: float = 1e-4) -> np.ndarray:
     return np.array(capacity)
 
 
+def state_limit(plan: StaticPlan) -> int:
+    """The most states in a box, such that its table of actions can be exported and read back."""
+    return min(MAX_STATES, max(plan.spare_numbers, 0) // plan.system.size)
+
+
 def on_growing_box(
     plan: StaticPlan, solver: Callable[[Box], Solution], max_states: int = MAX_STATES
 ) -> Solution:
     """Solve, and lengthen the queues that are full too often, until none is or room runs out."""
-    capacity = static_capacity(plan)
+    capacity, max_states = static_capacity(plan), min(max_states, state_limit(plan))
     while True:
         solution = solver(Box.around(plan, capacity))
         edge = np.clip(solution.edge_probability, 1e-300, 0.5)

@@ -12,9 +12,8 @@ from queuewise.core.result import Baseline
 from queuewise.speed_scaling import adp, exact
 from queuewise.speed_scaling.bounds import pooled_bound, price_bound
 from queuewise.speed_scaling.evaluation import fit_policy, score_policy
-from queuewise.speed_scaling.exact import Solution, on_growing_box, static_capacity
+from queuewise.speed_scaling.exact import Solution, on_growing_box, state_limit, static_capacity
 from queuewise.speed_scaling.lattice import Box, count_states
-from queuewise.speed_scaling.limits import MAX_STATES
 from queuewise.speed_scaling.model import SpeedScalingModel
 from queuewise.speed_scaling.policy import Policy
 from queuewise.speed_scaling.result import SpeedScalingResult
@@ -34,7 +33,6 @@ EVALUATE_METHODS = ("auto", "exact", "simulation")
 # Two servers get fewer: a large box then means long queues, whose chains are slow to solve.
 _AFFORDABLE_STATES = 250_000
 _AFFORDABLE_STATES_OF_TWO = 100_000
-_LARGE_TABLE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,9 @@ def solve(model: SpeedScalingModel, method: str = "auto", *, seed: int = 0) -> S
         return _result(method, plan, policy, _exact_score(solution))
     with _exact_method(plan, method, alternative="one-step"):
         if method == "adp":
-            box = Box.around(plan, static_capacity(plan, 1e-6))
+            roomy = static_capacity(plan, 1e-6)
+            fits = count_states(roomy) <= state_limit(plan)
+            box = Box.around(plan, roomy if fits else static_capacity(plan))
             policy = box.policy(box.greedy(adp.learn_values(box, box.static_values, seed))[0])
             solution = on_growing_box(plan, partial(score_policy, policy=policy))
             return _result(method, plan, policy, _exact_score(solution))
@@ -121,7 +121,7 @@ def evaluate(
 
 def _if_affordable(plan: StaticPlan, solver: Callable[[Box], Solution]) -> Solution | None:
     affordable = _AFFORDABLE_STATES_OF_TWO if plan.system.size == 2 else _AFFORDABLE_STATES
-    if count_states(static_capacity(plan)) > affordable:
+    if count_states(static_capacity(plan)) > min(affordable, state_limit(plan)):
         return None
     try:
         solution = on_growing_box(plan, solver, 2 * affordable)
@@ -133,8 +133,8 @@ def _if_affordable(plan: StaticPlan, solver: Callable[[Box], Solution]) -> Solut
 @contextmanager
 def _exact_method(plan: StaticPlan, method: str, alternative: str) -> Iterator[None]:
     """Refuse a system that is too large, or whose chain cannot be solved, with a way out."""
-    if count_states(static_capacity(plan)) > MAX_STATES:
-        cause = f"too many states for the method {method}: the limit is {MAX_STATES:,}"
+    if count_states(static_capacity(plan)) > (limit := state_limit(plan)):
+        cause = f"too many states for the method {method}: the limit for this system is {limit:,}"
         raise InputError(f"{cause}; use {alternative}", ("servers",))
     try:
         yield
@@ -187,13 +187,6 @@ def _result(
     upper = {"static routing": plan.cost, "no routing": no_routing_cost(system)}
     upper_bound = score.cost if score.ci95 is None and not score.problems else plan.cost
 
-    warnings = list(score.problems)
-    if policy.table_speeds is not None and policy.table_speeds.size > _LARGE_TABLE:
-        warnings.append(
-            "the policy's table is so large that its file may be too big to read back; "
-            "the one-step policy needs no table"
-        )
-
     def by_name(values: np.ndarray) -> dict:
         return dict(zip(system.names, values.tolist(), strict=True))
 
@@ -203,7 +196,7 @@ def _result(
         converged=not score.problems,
         ci95=score.ci95,
         baseline=Baseline("the best fixed speeds and static routing", fixed_speed_cost(plan)),
-        warnings=tuple(warnings),
+        warnings=tuple(score.problems),
         lower_bound=min(max(lower.values()), upper_bound),
         upper_bound=upper_bound,
         bounds={f"lower: {name}": value for name, value in lower.items()}

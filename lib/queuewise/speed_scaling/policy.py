@@ -64,14 +64,20 @@ class Policy:
         }
         return Action(dict(zip(self.servers, speeds[0].tolist(), strict=True)), routing)
 
-    def actions(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Speeds and destinations for many states, one a row. A static policy uses `shares`."""
-        servers = np.arange(len(self.servers))
-        speeds = self.speeds[servers, np.minimum(states, self.speeds.shape[1] - 1)]
-        routes = _index_routes(self.joining, self.routing_cost, np.ascontiguousarray(states))
+    def actions(
+        self, states: np.ndarray, which: slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Speeds and destinations for many states, one a row. A static policy uses `shares`.
+
+        ``which`` selects the servers whose actions are wanted.
+        """
+        servers = np.arange(len(self.servers))[which].copy()
+        speeds = self.speeds[servers, np.minimum(states[:, which], self.speeds.shape[1] - 1)]
+        states = np.ascontiguousarray(states)
+        routes = _index_routes(self.joining, self.routing_cost, states, servers)
         if self.table_speeds is not None and self.table_routes is not None:
             covered = (states < self.table_speeds.shape[:-1]).all(axis=1)
-            cells = tuple(states[covered].T)
+            cells = (*states[covered].T, which)
             speeds[covered], routes[covered] = self.table_speeds[cells], self.table_routes[cells]
         return speeds, routes
 
@@ -141,11 +147,13 @@ def cheapest_queue(routing_cost: np.ndarray, offers: np.ndarray, source: int) ->
 
 
 @njit(cache=True)
-def _index_routes(joining: np.ndarray, routing_cost: np.ndarray, states: np.ndarray) -> np.ndarray:
-    routes, offers = np.empty_like(states), np.empty(states.shape[1])
+def _index_routes(
+    joining: np.ndarray, routing_cost: np.ndarray, states: np.ndarray, sources: np.ndarray
+) -> np.ndarray:
+    routes, offers = np.empty((len(states), len(sources)), np.int64), np.empty(states.shape[1])
     for row in range(len(states)):
         for server in range(len(offers)):
             offers[server] = joining_cost(joining, server, states[row, server])
-        for source in range(len(offers)):
-            routes[row, source] = cheapest_queue(routing_cost, offers, source)
+        for column in range(len(sources)):
+            routes[row, column] = cheapest_queue(routing_cost, offers, sources[column])
     return routes

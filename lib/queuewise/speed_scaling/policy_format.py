@@ -1,26 +1,31 @@
-"""A policy's arrays as JSON data, and back with every entry checked."""
+"""A policy's arrays as JSON data, and back with every entry checked.
 
+An array is a nested list, in which a route that does not exist costs null. A large array is packed
+instead, as {"type", "shape", "base64"}: its entries in little-endian bytes, with the last index
+fastest and infinity in place of null. Either form is read in any field, and both are exact.
+"""
+
+import base64
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from queuewise.core.errors import InputError, check_limit
-from queuewise.speed_scaling.limits import MAX_SERVERS
+from queuewise.speed_scaling.limits import MAX_POLICY_NUMBERS, MAX_SERVERS
 
 FORMAT = "queuewise-speed-scaling-policy"
 FORMAT_VERSION = 1
 
+_MAX_LISTED = 20_000
+_PACKED_TYPES = {"float64": "<f8", "int16": "<i2", "int8": "i1"}
+
 
 def write_policy(parts: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn the arrays into nested lists. A route that does not exist costs null."""
-    lists = {
-        name: np.where(np.isinf(part), np.array(None), part).tolist()
-        for name, part in parts.items()
-        if isinstance(part, np.ndarray)
-    }
+    """The fields of a policy as JSON data."""
+    arrays = {name: _written(part) for name, part in parts.items() if isinstance(part, np.ndarray)}
     header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    return header | {"servers": list(parts["servers"])} | lists
+    return header | {"servers": list(parts["servers"])} | arrays
 
 
 def read_policy(data: Any) -> dict[str, Any]:
@@ -28,7 +33,8 @@ def read_policy(data: Any) -> dict[str, Any]:
     if not isinstance(data, Mapping) or data.get("format") != FORMAT:
         raise InputError("this is not a speed-scaling policy; export one with `solve --out`")
     version = str(data.get("format_version"))
-    _require(version.isdecimal() and int(version) > 0, "format_version", "must be a whole number")
+    whole = version.isdecimal() and len(version) < 10 and int(version) > 0
+    _require(whole, "format_version", "must be a whole number")
     newer = f"is {version}, and this release reads up to {FORMAT_VERSION}: upgrade queuewise"
     _require(int(version) <= FORMAT_VERSION, "format_version", newer)
 
@@ -41,7 +47,7 @@ def read_policy(data: Any) -> dict[str, Any]:
 
     speeds = _numbers(data, "speeds", (size, None))
     _require(speeds.shape[1] > 1 and not speeds[:, 0].any(), "speeds", "must start from speed 0")
-    routing_cost = _numbers(data, "routing_cost", (size, size), null=np.inf)
+    routing_cost = _numbers(data, "routing_cost", (size, size), nullable=True)
     _require(not routing_cost.diagonal().any(), "routing_cost", "must have a zero diagonal")
     parts = {
         "servers": tuple(names),
@@ -62,7 +68,26 @@ def read_policy(data: Any) -> dict[str, Any]:
         routes = parts["table_routes"] = _positions(data, "table_routes", table.shape, size)
         exist = np.isfinite(routing_cost[np.arange(size), routes]).all()
         _require(exist, "table_routes", "uses a missing route")
+    count = 2 * speeds.size + np.size(parts.get("table_speeds", ()))
+    check_limit("speeds and joining costs", count, MAX_POLICY_NUMBERS)
     return parts
+
+
+def _written(array: np.ndarray) -> list | dict[str, Any]:
+    if array.size <= _MAX_LISTED:
+        return np.where(np.isinf(array), np.array(None), array).tolist()
+    kind = "float64" if array.dtype.kind == "f" else "int8" if array.max() < 128 else "int16"
+    text = base64.b64encode(array.astype(_PACKED_TYPES[kind]).tobytes()).decode()
+    return {"type": kind, "shape": list(array.shape), "base64": text}
+
+
+def _unpacked(packed: Mapping[str, Any], field: str) -> np.ndarray:
+    try:
+        content = base64.b64decode(packed["base64"], validate=True)
+        return np.frombuffer(content, _PACKED_TYPES[packed["type"]]).reshape(packed["shape"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        cause = "is damaged: its type, shape and base64 text do not fit together"
+        raise InputError(cause, (field,)) from None
 
 
 def _require(holds: Any, field: str, cause: str) -> None:
@@ -75,21 +100,22 @@ def _numbers(
     field: str,
     shape: tuple[int | None, ...],
     least: float = 0.0,
-    null: float | None = None,
+    nullable: bool = False,
 ) -> np.ndarray:
     _require(field in data, field, "this field is required")
+    given = _unpacked(data[field], field) if isinstance(data[field], Mapping) else data[field]
     try:
-        array = np.array(data[field], dtype=float)
+        array = np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError("must be a rectangular table of numbers", (field,)) from None
     fits = array.ndim == len(shape) and all(
         wanted in (None, found) for wanted, found in zip(shape, array.shape, strict=True)
     )
     _require(fits and array.size, field, "its shape does not match the rest of the policy")
-    missing = np.isnan(array) & (null is not None)
+    missing = (np.isnan(array) | np.isposinf(array)) & nullable
     valid = missing | (np.isfinite(array) & (array >= least))
     _require(valid.all(), field, f"must hold finite numbers, none below {least:g}")
-    array[missing] = null
+    array[missing] = np.inf
     return array
 
 

@@ -93,8 +93,8 @@ class SpeedScalingResult(Result):
         """The server's speeds and destinations at these queue lengths, the others being empty."""
         states = np.zeros((len(lengths), len(self.policy.servers)), dtype=np.int64)
         states[:, server] = lengths
-        speeds, routes = self.policy.actions(states)
-        return speeds[:, server], routes[:, server]
+        speeds, routes = self.policy.actions(states, slice(server, server + 1))
+        return speeds[:, 0], routes[:, 0]
 
     def _routing_table(self) -> Table:
         policy, names = self.policy, self.policy.servers

@@ -8,13 +8,14 @@ of a real policy, and so an upper bound.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize, sparse
 
 from queuewise.core.errors import InputError
 from queuewise.speed_scaling.effort import offered_speeds
-from queuewise.speed_scaling.limits import MAX_QUEUE
+from queuewise.speed_scaling.limits import MAX_POLICY_NUMBERS, MAX_QUEUE
 from queuewise.speed_scaling.one_server import Queue, solve_server
 from queuewise.speed_scaling.policy import Policy
 from queuewise.speed_scaling.stability import MAX_UTILISATION, incidence, stable_flows
@@ -45,13 +46,31 @@ class StaticPlan:
         flows = self.flows + np.diag(self.system.arrivals == 0)
         return flows / flows.sum(axis=1, keepdims=True)
 
+    @cached_property
+    def longest(self) -> int:
+        """The longest queue for which a policy lists a speed and a joining cost."""
+        return max(64, *(queue.reach(1e-10) for queue in self.queues))
+
+    @property
+    def spare_numbers(self) -> int:
+        """How many speeds a table of actions may add to the policy's lists."""
+        return MAX_POLICY_NUMBERS - 2 * self.system.size * (self.longest + 1)
+
     def accurate_queue(self, server: int, longest: int) -> Queue:
         """The server's queue, solved accurately for up to ``longest`` jobs, however rare."""
         return solve_server(self.system, server, self.loads[server], longest)
 
     def one_step_policy(self) -> Policy:
         """One step of policy improvement: the same speeds, and the cheapest queue to join."""
-        longest = max(64, *(queue.reach(1e-10) for queue in self.queues))
+        longest = self.longest
+        if self.spare_numbers < 0:
+            fullest = np.argmax([queue.reach(1e-10) for queue in self.queues])
+            raise InputError(
+                f"its queue can reach {longest:,} jobs, and a policy that covers this for "
+                f"{self.system.size} servers exceeds the limit of {MAX_POLICY_NUMBERS:,} numbers: "
+                "it is almost fully loaded, or holding jobs is almost free",
+                ("servers", self.system.names[fullest]),
+            )
         queues = [self.accurate_queue(server, longest) for server in range(self.system.size)]
         return Policy(
             self.system.names,
