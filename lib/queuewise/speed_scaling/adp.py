@@ -10,10 +10,8 @@ that do not decrease in any queue length.
 
 Only one entry breaks the order, so the projection is cheap. Say it is too high. Then it falls to a
 level t, the entries above it in the lattice that are below t rise to t, and t is the mean of all
-these. They are found in increasing order of value, with a heap.
+these. They are found in increasing order of value.
 """
-
-import heapq
 
 import numpy as np
 from numba import njit
@@ -42,24 +40,33 @@ def project(
     values: np.ndarray, changed: int, states: np.ndarray, capacity: np.ndarray, strides: np.ndarray
 ) -> None:
     """Replace ``values``, monotone but for one entry, by the nearest monotone array."""
-    for direction in (1, -1):
-        pool, seen = [changed], {changed}
-        heap = [(np.inf, changed)]
-        total = values[changed]
+    # The entries met so far: first the pool that moves, then its neighbours. Meanwhile their
+    # values are NaN, which marks them; a set and a heap would take seconds to compile.
+    met, held = np.empty(len(values), np.int64), np.empty(len(values))
+    for direction in range(1, -2, -2):
+        met[0], held[0], total = changed, values[changed], values[changed]
+        pooled = count = 1
         while True:
+            newest = met[pooled - 1]
             for j in range(len(strides)):
-                neighbour = pool[-1] + direction * strides[j]
-                inside = 0 <= states[pool[-1], j] + direction <= capacity[j]
-                if inside and neighbour not in seen:
-                    seen.add(neighbour)
-                    heapq.heappush(heap, (direction * values[neighbour], neighbour))
-            key, nearest = heapq.heappop(heap)
-            if key >= direction * total / len(pool):
+                neighbour = newest + direction * strides[j]
+                inside = 0 <= states[newest, j] + direction <= capacity[j]
+                if inside and direction * values[neighbour] < direction * held[0]:
+                    met[count], held[count] = neighbour, values[neighbour]
+                    values[neighbour] = np.nan
+                    count += 1
+            nearest = pooled
+            for other in range(pooled + 1, count):
+                if direction * held[other] < direction * held[nearest]:
+                    nearest = other
+            if pooled == count or direction * held[nearest] >= direction * total / pooled:
                 break
-            pool.append(nearest)
-            total += values[nearest]
-        for state in pool:
-            values[state] = total / len(pool)
+            met[pooled], met[nearest] = met[nearest], met[pooled]
+            held[pooled], held[nearest] = held[nearest], held[pooled]
+            total += held[pooled]
+            pooled += 1
+        for entry in range(count):
+            values[met[entry]] = total / pooled if entry < pooled else held[entry]
 
 
 @njit(cache=True)
@@ -67,9 +74,9 @@ def _walk(grid: Grid, efforts: Efforts, values: np.ndarray, step: float, draws: 
     states, capacity, strides, holding, _, arrivals, _ = grid
     size = len(arrivals)
     offers, rates = np.empty(size), np.empty(2 * size)  # into each queue, then out of each
-    state = 0
+    state = empty = np.int64(0)  # a literal 0 would make numba compile its callees twice
     for draw in draws:
-        gain = holding[0] + _route(grid, values, 0, offers, rates)
+        gain = holding[empty] + _route(grid, values, empty, offers, rates)
         excess = holding[state] - gain + _route(grid, values, state, offers, rates)
         # The speeds appear above and below the line of v̂, so iterate on v̂ (Dinkelbach's method).
         shift = 0.0
