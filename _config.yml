@@ -19,12 +19,25 @@ bibtex_bibfiles:
 
 sphinx:
   recursive_update: true
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx_proof
-    - sphinx-mathjax-offline
   config:
+    # Listed in full, to leave out Thebe, which is unused and adds a faulty script to each page.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinxcontrib.bibtex
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_proof
+      - sphinx-mathjax-offline
+    html_use_index: false
+    html_domain_indices: false
+    math_numfig: false # number equations within each chapter, as its notebook does
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_ivar: true

@@ -161,8 +161,16 @@ def test_every_page_renders_on_a_phone_and_every_link_leads_somewhere(phone, htm
             target, anchor = unquote(urlparse(link).path[1:]), unquote(urldefrag(link).fragment)
             if not (html / target).exists() or (anchor and anchor not in surveys[target]["ids"]):
                 faults.append(f"{page}: broken link to {link}")
-    assert faults == []
+    assert not faults, "\n".join(faults)
     assert all(surveys[f"{chapter}.html"]["formulas"] > 20 for chapter in KINDS)
+
+
+def test_the_menu_opens_on_a_phone(phone):
+    tab, address, _ = phone
+    tab.goto(f"{address}index.html")
+    tab.locator("button.primary-toggle:visible").first.click()
+    tab.locator("a[href='guides/files.html']:visible").first.click(timeout=20_000)
+    tab.wait_for_url("**/guides/files.html")
 
 
 def test_search_finds_a_term(phone):

@@ -18,7 +18,13 @@ from queuewise.core.storage import fingerprint, replacing, source_files, write_f
 from queuewise.files.results import json_text
 from queuewise.kinds import KINDS
 from queuewise.publishing import reference, summaries
-from queuewise.publishing.execution import embedded_files, execute, source_notebook, versions
+from queuewise.publishing.execution import (
+    embedded_files,
+    execute,
+    source_notebook,
+    versions,
+    without_colours,
+)
 from queuewise.publishing.notebooks import for_reader, for_sphinx, with_current_prose
 from queuewise.publishing.parameters import resolve_parameters
 from queuewise.publishing.sources import BOOK, EXAMPLES, PACKAGE, ROOT, profile_file
@@ -106,6 +112,7 @@ def _render(chapters: Mapping[str, Executed], stage: Path, html: Path, stamp: st
     sphinx = subprocess.run(command, capture_output=True, text=True)
     if sphinx.returncode:
         problems = sphinx.stderr.partition("Traceback (most")[0].strip() or sphinx.stderr
+        problems = without_colours(problems).replace(f"{stage.absolute()}/", "")
         raise BuildError(f"the pages did not render, so the last good book is kept:\n{problems}")
     extras: dict[str, bytes | str] = {"scorecard.json": json_text(scorecard), _STAMP: stamp}
     for chapter, (notebook, record) in chapters.items():

@@ -132,6 +132,11 @@ def outputs(notebook: NotebookNode) -> Iterator[NotebookNode]:
         yield from cell.get("outputs", ())
 
 
+def without_colours(output: str) -> str:
+    """Remove a tool's terminal colours from what it printed."""
+    return re.sub(r"\x1b\[[\d;]*m", "", output)
+
+
 @contextmanager
 def _kernel(environment: Mapping[str, str]) -> Iterator[AsyncKernelManager]:
     """Use this interpreter, whatever kernel the user has registered under the name python3."""
@@ -161,7 +166,7 @@ def _cell_failure(chapter: str, error: papermill.PapermillExecutionError) -> Bas
         return KeyboardInterrupt()
     if error.ename == "InputError":
         return InputError(error.evalue, source=f"the {chapter} chapter")
-    trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
+    trace = without_colours("\n".join(error.traceback))
     return BuildError(f"{trace}\n{chapter}: a cell failed with {error.ename}: {error.evalue}")
 
 

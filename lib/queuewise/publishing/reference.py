@@ -23,6 +23,7 @@ from queuewise.publishing.sources import EXAMPLES, PROFILES
 from queuewise.terminal import print_result
 
 _SHARED = (Function, Distribution, RateTable, SampleFile)
+_DISPLAY_HOOKS = "summary, chart, attachments, headline"
 
 
 def fragments() -> dict[str, str]:
@@ -158,12 +159,13 @@ def _api(module: Any) -> str:
         if inspect.isclass(member) and issubclass(member, Spec):
             # pydantic's own signature spells out every validator.
             signature = f"(*, {', '.join(member.model_fields)})"
-            entries.append(
-                f".. autoclass:: {path}{signature}\n   :members:\n"
-                "   :exclude-members: model_config, model_post_init"
-            )
+            constructors = ", ".join(name for name in vars(member) if name.startswith("from_"))
+            members = f"\n   :members: {constructors}" if constructors else ""
+            entries.append(f".. autoclass:: {path}{signature}{members}")
         elif inspect.isclass(member):
-            entries.append(f".. autoclass:: {path}()\n   :members:")
+            entries.append(
+                f".. autoclass:: {path}()\n   :members:\n   :exclude-members: {_DISPLAY_HOOKS}"
+            )
         elif callable(member):
             entries.append(f".. autofunction:: {path}")
         else:
