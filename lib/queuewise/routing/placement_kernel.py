@@ -1,6 +1,6 @@
 """The compiled moves of the search that `placement` describes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -11,7 +11,11 @@ CLOCK, WORK = 0, 1
 DRAWS = 7  # uniform random numbers for each kick
 _LEAST_GAIN = 1e-6  # in servers' worth of revenue
 
-_compiled = njit(cache=True, error_model="numpy")
+# Nothing here allocates. Reference counts for the state's arrays, and Python entry points for the
+# inner functions, would be most of the compile time.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_compiled = njit(cache=True, **_OPTIONS)
+_inner = njit(no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
 
 
 class State(NamedTuple):
@@ -82,7 +86,7 @@ def _refresh(s: State, i: int) -> None:
     s.changed[i] = s.counters[CLOCK]
 
 
-@_compiled
+@_inner
 def _effect(s: State, i: int, r: int, added: float) -> tuple[float, float]:
     """Server i's gain if `added` jobs of class r joined it, and the gain's slope there."""
     level, queue = s.levels[i] + added, s.queues[i, r] + added
@@ -100,7 +104,7 @@ def _effect(s: State, i: int, r: int, added: float) -> tuple[float, float]:
     return value - s.values[i], slope
 
 
-@_compiled
+@_inner
 def _shift(s: State, r: int, source: int, target: int, amount: float) -> None:
     s.queues[source, r] -= amount
     s.queues[target, r] += amount
@@ -108,7 +112,7 @@ def _shift(s: State, r: int, source: int, target: int, amount: float) -> None:
     _refresh(s, target)
 
 
-@_compiled
+@_inner
 def _gather(s: State, r: int, target: int) -> None:
     """Put all of class r on one server, or shut it out if `target` is −1."""
     for i in range(len(s.sizes)):
@@ -117,7 +121,7 @@ def _gather(s: State, r: int, target: int) -> None:
             _refresh(s, i)
 
 
-@_compiled
+@_inner
 def _level_out(s: State, r: int, source: int, target: int) -> float:
     """How many jobs to move before the two servers' slopes meet, by bisection."""
     low, high = 0.0, s.queues[source, r]
@@ -132,11 +136,12 @@ def _level_out(s: State, r: int, source: int, target: int) -> float:
     return high
 
 
-@_compiled
+@_inner
 def _improve(s: State, r: int) -> bool:
     """Make class r's best move, if it has one."""
     servers = len(s.sizes)
-    worst = fullest = -1
+    none: Any = np.int64(-1)  # with a literal, each callee would be compiled a second time
+    worst = fullest = none
     least_slope, leaving, disturbed = np.inf, 0.0, False
     for i in range(servers):
         if s.queues[i, r] > 0:
@@ -148,10 +153,10 @@ def _improve(s: State, r: int) -> bool:
             if fullest < 0 or s.queues[i, r] > s.queues[fullest, r]:
                 fullest = i
     s.counters[WORK] += servers // 8
-    best, source, target, amount = _LEAST_GAIN, -1, -2, 0.0
+    best, source, target, amount = _LEAST_GAIN, none, none - 1, 0.0
     if s.optional[r] and leaving > best:
         best, target = leaving, -1
-    steepest, most_slope = -1, least_slope
+    steepest, most_slope = none, least_slope
     for j in range(servers):
         if s.earnings[j, r] == 0 or not (disturbed or s.changed[j] > s.checked[r]):
             continue
@@ -193,7 +198,7 @@ def climb(s: State, work: int) -> bool:
     return False
 
 
-@_compiled
+@_inner
 def _kick(s: State, draws: Floats) -> None:
     """Hand a server to another class, or move a class or a server's whole load elsewhere."""
     servers, classes = s.queues.shape
