@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from queuewise.routing.network import Floats, Integers, Network
 
 _DROPPED_BITS = 16
+_ROWS_AT_ONCE = 32  # so that the hash's temporaries stay in the processor's cache
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -48,12 +49,16 @@ def canonical(network: Network) -> Canonical:
     class_keys = np.zeros(len(active), dtype=np.uint64)
     for column in (scaled.populations, scaled.revenues, scaled.think_times, scaled.floors):
         class_keys = _mix(class_keys + column.astype(float).view(np.uint64))
-    cells = _mix(scaled.rates.view(np.uint64))
+    cells = np.empty(scaled.rates.shape, dtype=np.uint64)
+    for first in range(0, len(cells), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        cells[rows] = _mix(scaled.rates[rows].view(np.uint64))
     for _ in range(3):
-        server_keys = _mix(cells @ class_keys)
-        class_keys = _mix(class_keys + server_keys @ cells)
+        server_keys = _mix(np.einsum("ir,r->i", cells, class_keys))
+        class_keys = _mix(class_keys + np.einsum("i,ir->r", server_keys, cells))  # @ strides badly
     servers, classes = np.argsort(server_keys, kind="stable"), np.argsort(class_keys, kind="stable")
     servers, classes = servers[scaled.rates.max(axis=1)[servers] > 0], classes[active[classes]]
+    del cells  # fresh memory costs more than the arithmetic, so let the copy reuse this
     return Canonical(scaled.part(servers, classes), servers, classes, network.rates.shape)
 
 

@@ -66,32 +66,36 @@ def heuristic(network: Network, m: int = 2, fill_idle: bool = True) -> Heuristic
         # The class whose cheapest server is dearest goes first: that server may do for others.
         overflow[order[(rates[:, stranded] > 0)[order].argmax(axis=0).max()]] = True
 
-    flows = np.zeros(rates.shape)
-    flows[dedicated, owners] = rates[dedicated, owners]
-    flows[overflow] = rates[overflow] * left
-    if fill_idle:
-        idle = np.flatnonzero(~flows.any(axis=1))
-        takers = best[idle].argmax(axis=1)
-        flows[idle, takers] = rates[idle, takers]
-    kept = value[~flows[:, left].any(axis=1) & flows.any(axis=1)].sum()
+    spare = np.flatnonzero(overflow)
+    shared = rates[spare] * left
+    idle = spare[~shared.any(axis=1) & fill_idle]
+    whole = np.concatenate([dedicated, idle])
+    routing = _dedicate(rates, whole, np.concatenate([owners, best[idle].argmax(axis=1)]))
+    routing[spare] += to_routing(shared)
+    kept = value[whole].sum()
     ratio = float(value.sum() / kept) if kept else math.inf
     theorem_applies = 0 < len(dedicated) == servers - m + 1
     guarantee = servers / len(dedicated) if theorem_applies else ratio
-    return Heuristic(to_routing(flows), overflow, guarantee, ratio)
+    return Heuristic(routing, overflow, guarantee, ratio)
 
 
 def best_class_only(network: Network) -> Floats:
     """Give every server to its best class and shut the others out: an exact solution of `ut`."""
-    servers = np.arange(len(network.rates))
     owners = _break_ties(_values_and_best_classes(network)[1])
-    flows = np.zeros(network.rates.shape)
-    flows[servers, owners] = network.rates[servers, owners]
-    return to_routing(flows)
+    return _dedicate(network.rates, np.arange(len(owners)), owners)
 
 
 def proportional(network: Network) -> Floats:
     """Send every class to its servers in proportion to their speeds."""
     return to_routing(network.rates)
+
+
+def _dedicate(rates: Floats, servers: Integers, owners: Integers) -> Floats:
+    """Equation (9b): spread each owner over its servers in proportion to its rates."""
+    speeds = rates[servers, owners]
+    routing = np.zeros(rates.shape)
+    routing[servers, owners] = speeds / np.bincount(owners, speeds)[owners]
+    return routing
 
 
 def _values_and_best_classes(network: Network) -> tuple[Floats, Mask]:

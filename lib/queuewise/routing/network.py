@@ -70,7 +70,7 @@ class Network:
     def part(self, servers: Integers, classes: Integers) -> "Network":
         """The given servers and classes, in that order."""
         return Network(
-            self.rates.take(servers, axis=0).take(classes, axis=1),
+            self.rates[servers[:, None], classes],
             self.populations[classes],
             self.revenues[classes],
             self.think_times[classes],
