@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
+from queuewise.core.distributions import Distribution
+from queuewise.core.statistics import mean_interval
 from queuewise.routing.bounds import best_class_bound, upper_bound
 from queuewise.routing.experiments import compare_on_random
 from queuewise.routing.heuristic import best_class_only, heuristic, proportional
@@ -16,6 +18,7 @@ from queuewise.routing.network import Network
 from queuewise.routing.optimiser import optimise
 from queuewise.routing.programs import PROGRAMS, run_program
 from queuewise.routing.scoring import score
+from queuewise.routing.simulation import simulate
 
 
 def many_starts(network, starts=10):
@@ -86,6 +89,9 @@ def test_a_larger_network_is_still_scored_exactly():
     best = optimise(network)
     assert best.evaluator == "exact"
     assert best.revenue > score(network, heuristic(network).routing).revenue
+    runs = simulate(network, best.routing, Distribution(), 2_000_000, seed=0)
+    simulated = mean_interval(runs @ network.revenues)
+    assert abs(simulated.mean - best.revenue) < 2 * simulated.ci95 < 0.01 * best.revenue
 
 
 NETWORK = random_network(3, 4, 10, 0, 2)
@@ -133,3 +139,10 @@ def test_fpm_holds_the_populations_in_open_queues():
         held = (use / (1 - use.sum(axis=1, keepdims=True))).sum(axis=0) / NETWORK.populations
         assert held.max() == pytest.approx(1, rel=1e-4)
         assert (held.min() < 0.5) == at_most
+
+
+@pytest.mark.parametrize(("servers", "classes", "index"), [(8, 2, 1), (8, 2, 10), (2, 4, 5)])
+def test_fpm_stays_below_saturation(servers, classes, index):
+    run = run_program(random_network(servers, classes, 50, 0, index), "fpm")
+    assert run.converged
+    assert run.utilisation.sum(axis=1).max() < 1

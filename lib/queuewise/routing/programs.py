@@ -128,6 +128,7 @@ def _build(
         negative = [queue - servers * use, queue - seen, seen + servers * (use - 1) - queue]
     elif name == "fpm":
         zero = [level * (1 - busy) - 1 / unit]
+        negative = [busy - 1]  # implied, but without it the iterates can cross the pole at U_i = 1
         start[0] = use * unit / (1 + unit)  # an open queue must not start saturated
         (negative if at_most else zero).append(per_class @ (use * seen) - jobs)
     elif name == "bs":
