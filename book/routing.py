@@ -15,7 +15,7 @@
 #
 # We derive that result and repeat the paper's experiments. With the default parameters, we find three things.
 #
-# - **The theorems pass every check.** The guarantee cannot be improved, although random networks stay well inside it.
+# - **The theorems pass every check.** The heuristic's guarantee is tight, although random networks stay well inside it.
 # - **The paper's large gains depend on how its baseline is read.** The heuristic earns {glue:text}`interior-range` times what the baseline earns when an interior-point solver stops just short of the optimum, and {glue:text}`vertex-range` times what the baseline's exact solution earns. The exact solution, however, shuts classes out.
 # - **The actual, finite population can be optimised directly.** That earns {glue:text}`gain-range` more than the heuristic, depending on the size, and takes {glue:text}`auto-seconds` s for {glue:text}`largest` servers and as many classes.
 
@@ -35,6 +35,7 @@ time_limit: float = 60.0  # Processor seconds for a program, except in Tables 3 
 large_time_limit: float = 2.0  # Processor seconds for a program in Tables 3 and 4; the paper allows 600. Range: 0.01 to 86400.
 cloud_jobs: int = 1000  # Jobs in all, in Figure 2. Range: 1 to 1000000.
 grid_points: int = 33  # Points along each axis of Figure 1. Range: 5 to 201.
+curve_classes: int = 8  # Classes in the network of the curves for think times and floors. Range: 2 to 32.
 curve_points: int = 6  # Points on the curves for think times and floors. Range: 2 to 50.
 completions: int = 4000000  # Completions in each simulation. Range: 10000 to 1000000000.
 
@@ -44,6 +45,7 @@ import time
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit  # quantiles of Student's t
 
 import queuewise
 from queuewise.core.errors import InputError
@@ -217,7 +219,7 @@ page.check(f"At $k = {factors[-1]}$, both exact throughputs are within 1% of the
 # :label: routing-thm-1
 # :nonumber:
 #
-# For every routing $p$,
+# Suppose that each server has one best class, and that the leftover classes may use the overflow servers. Then for every routing $p$,
 #
 # $$
 # \lim_{k \to \infty} \frac{\Pi(kN, p)}{\Pi(kN, p^{(m)})} \le 1 + \frac{m - 1}{M - m + 1}.
@@ -226,7 +228,7 @@ page.check(f"At $k = {factors[-1]}$, both exact throughputs are within 1% of the
 #
 # *Proof.* By step 2, a class has the same demand at all its dedicated servers, and it has them to itself. In {prf:ref}`Proposition 2 <routing-prop-2>` its constraints therefore coincide and involve no other class, so all of them bind. Each dedicated server is saturated and earns $w_i$. With {eq}`routing-eq-bound`, the ratio is at most $1 + (w_1 + \dots + w_{m-1})/(w_m + \dots + w_M)$. Each term above the line is at most $w_m$, and each term below it is at least $w_m$. ∎
 #
-# The choice $m = 2$ is called `heur-m2`. It needs one pass over the rates, and does not even need the populations.
+# The choice $m = 2$ is called `heur-m2`. It is the smallest $m$ that leaves room for the leftover classes, and its guarantee is $1 + 1/(M - 1)$. It needs one pass over the rates, and does not even need the populations.
 #
 # Is the guarantee tight? Take identical servers, a valuable class with many jobs, and one job of a nearly worthless class. The heuristic gives that job a whole server, although it would hardly be noticed among the others. The ratio then tends to $M/(M - 1)$, which is the guarantee for $m = 2$. Random networks are much kinder.
 
@@ -342,7 +344,7 @@ page.reconstructed("Figure 1", note="The paper does not state its rates, revenue
 # Rates and revenues are whole numbers drawn uniformly from 1 to 100, and the jobs are divided equally among the classes. We cannot repeat MATLAB's random numbers, so the tables can agree only on average. Each row has {glue:text}`instances` networks here, and 300 in the paper. Every routing is scored by AQL and divided by the revenue of `ut` on the same network. In these tables every method serves every class, and `heur-m2` is exactly as printed.
 
 # %% tags=["hide-input"]
-SIZE = ["M", "R", "N/M"]
+SIZE, ROW, PAPER_INSTANCES = ["M", "R", "N/M"], "M×R, N/M", 300
 programs = [name for name in ("asy", "mcc", "fpm", "bs", "bs-grad", "aql-grad") if name in methods]
 large_programs = [name for name in programs if name in ("asy", "bs")]
 small_rows = [(m, r, load) for load in dict.fromkeys(loads) for m in dict.fromkeys(sizes) for r in dict.fromkeys(sizes)]
@@ -361,57 +363,68 @@ def by_method(runs, size, column):
 
 
 def label(size):
-    return "{}\u00a0×\u00a0{},\u00a0{}".format(*size)
+    return "{}×{},\u00a0{}".format(*size)
 
 
-def revenue_table(runs, rows, names, number):
-    """Show our ratios above the printed ones, and return whether each printed one agrees."""
-    printed, lines, agrees = page.published(f"table-{number}").set_index(SIZE), [], {}
+def revenue_table(runs, rows, names, number, note):
+    """Show our ratios above the printed ones, and give the verdict."""
+    printed, lines, scores = page.published(f"table-{number}").set_index(SIZE), [], {}
+    count = runs["index"].nunique()
     for size in rows:
         revenue = by_method(runs, size, "aql")
         ratio = revenue.div(revenue["ut"], axis=0)
         best = ratio[["ut", *names[:-1]]].mean().idxmax()
-        gap = interval(100 * (ratio["heur-m2"] - ratio[best]) / ratio[best].mean(), 0)
-        lines.append({"M × R, N/M": label(size)} | {name: interval(ratio[name]) for name in names} | {"gap, %": gap})
+        gap = interval(100 * (ratio["heur-m2"] - ratio[best]) / ratio[best].mean(), 0 if count < 100 else 1)
+        lines.append({ROW: label(size)} | {name: interval(ratio[name]) for name in names} | {"gap, %": gap})
         if size in printed.index:
             theirs = printed.loc[size]
-            lines.append({"M × R, N/M": "↳ paper"} | {name: f"{theirs[name]:.3f}" for name in names} | {"gap, %": f"{theirs['gap']:.2f}".replace("-", "−")})
-            for name in names:
-                mean, width = mean_interval(ratio[name])
-                agrees[size, name] = abs(mean - theirs[name]) <= width * np.sqrt(1 + len(ratio) / 300)
-    page.table(pd.DataFrame(lines), f"table-{number}", caption=f"Table {number}. Mean revenue relative to `ut`, whose own column would be 1, with 95% intervals over {len(ratio)} networks. The gap is the lead of `heur-m2` over the best program.")
-    return pd.Series(agrees, dtype=bool)
+            lines.append({ROW: "↳ paper"} | {name: f"{theirs[name]:.3f}" for name in names} | {"gap, %": f"{theirs['gap']:.2f}".replace("-", "−")})
+            for name in names:  # the printed mean is taken to have our spread
+                error = ratio[name].std() * np.sqrt(1 / count + 1 / PAPER_INSTANCES)
+                scores[size, name] = abs(ratio[name].mean() - theirs[name]) / max(error, 1e-12)
+    page.table(pd.DataFrame(lines), f"table-{number}", caption=f"Table {number}. Mean revenue relative to `ut`, whose own column would be 1, with 95% intervals over {count} networks. The gap is the lead of `heur-m2` over the best program.")
+    revenue_verdict(f"Table {number}", pd.Series(scores, dtype=float), count, printed.drop(columns=["ut", "gap"]).size, note)
 
 
-def revenue_verdict(item, agrees, note):
-    if agrees.empty:
+def revenue_verdict(item, scores, count, in_print, note):
+    """A small run can show that a table differs, but only a full one can show that it agrees."""
+    if scores.empty:
         page.reconstructed(item, note="The paper has none of these sizes.", claims={})
         return
-    counts = ", ".join(f"{name} {group.sum()} of {len(group)}" for name, group in agrees.groupby(level=1, sort=False))
-    page.compared(item, agrees, tolerance="the 95% interval of the difference", note=f"By method: {counts}. {note}")
+    agrees = scores <= stdtrit(count - 1, 1 - 0.025)
+    beyond_chance = scores > stdtrit(count - 1, 1 - 0.025 / len(scores))  # Bonferroni's correction
+    extent = f"This run covers {len(scores)} of the {in_print} printed ratios, with {count} networks a row where the paper has {PAPER_INSTANCES}."
+    if beyond_chance.any() or (len(scores) == in_print and count >= PAPER_INSTANCES):
+        tally = ", ".join(f"{name} {group.sum()} of {len(group)}" for name, group in agrees.groupby(level=1, sort=False))
+        page.compared(item, agrees, tolerance="the 95% interval of the difference",
+                      note=f"By method: {tally}. After allowing for the number of comparisons, {beyond_chance.sum()} still disagree. {extent} {note}")
+    else:
+        page.reconstructed(item, claims={}, note=f"{extent} No difference stands out from chance, but a run of this size cannot confirm the table: fewer networks give wider intervals, which are easier to fall within.")
 
 
 def time_table(runs, rows, names, number, limit):
     printed, lines = page.published(f"table-{number}", dtype=dict.fromkeys(names, str)).set_index(SIZE), []
     for size in rows:
         seconds, late = by_method(runs, size, "seconds"), by_method(runs, size, "timed out").sum()
-        lines.append({"M × R, N/M": label(size)} | {name: f"{seconds[name].mean():.2g}" + (f" ({late[name]} out)" if late[name] else "") for name in names})
+        lines.append({ROW: label(size)} | {name: f"{seconds[name].mean():.4f}" + (f" ({late[name]})" if late[name] else "") for name in names})
         if size in printed.index:
-            lines.append({"M × R, N/M": "↳ paper"} | printed.loc[size, names].to_dict())
+            lines.append({ROW: "↳ paper"} | printed.loc[size, names].replace("timeout", "†").to_dict())
     unsolved = runs[runs["method"].isin(names) & ~runs["converged"] & ~runs["timed out"]].groupby("method").size()
     failures = "".join(f" `{name}` stopped without converging in {count} of its runs." for name, count in unsolved.items())
-    page.table(pd.DataFrame(lines), f"table-{number}-timings", caption=f"Table {number}. Mean processor seconds. In brackets is the number of runs, if any, that ran out of time at {limit:g} s. Such runs are scored where they stopped.{failures}")
+    page.table(pd.DataFrame(lines), f"table-{number}-timings", caption=f"Table {number}. Mean processor seconds. In brackets is the number of runs, if any, that ran out of time at {limit:g} s. Such runs are scored where they stopped. A dagger stands for the paper's \"timeout\".{failures}")
     return runs[runs["method"].isin(names)].groupby("method")["seconds"].mean()
 
 
 ours = ["auto", "auto-selective", "ut-vertex"]
 small_runs = run(small_rows, instances, ["ut", *programs, "heur-m2", *ours, *["fpm-at-most"] * ("fpm" in programs)], time_limit, "Tables 1 and 2")
 page.value("instances", instances)
-revenue_verdict("Table 1", revenue_table(small_runs, small_rows, [*programs, "heur-m2"], 1),
-                "The networks are other draws from the same distribution, and fewer networks make the test more lenient. The printed fpm and mcc stay near ut, and the printed aql-grad was cut short by its time limit; ours solve their programs to the end.")
+revenue_table(small_runs, small_rows, [*programs, "heur-m2"], 1,
+              "The networks are other draws from the same distribution. Every ratio depends on where the solver of ut stops. The printed fpm and mcc mostly stay near ut, and the printed aql-grad was often cut short by its time limit.")
 
 # %% [markdown]
 # With the default parameters, the paper's main message survives: beyond the very smallest networks, a formula earns within a few per cent of the best program. The columns that disagree most are `fpm`, `mcc` and the larger rows of `aql-grad`. We return to them [below](routing-differences). The other columns of a row tend to be high or low together, since they share the divisor `ut`, which varies widely from one network to the next. The gap is less affected, and is the steadier comparison.
+#
+# The two loads use the same rates and revenues, here as in the paper, so their rows are not independent evidence.
 
 # %% tags=["hide-input"]
 seconds = time_table(small_runs, small_rows, ["ut", *programs, "heur-m2"], 2, time_limit)
@@ -429,8 +442,9 @@ page.reconstructed("Table 2", note="Times depend on the machine and the solver, 
 large_runs = run(large_rows, large_instances, ["ut", *large_programs, "heur-m2", *ours], large_time_limit, "Tables 3 and 4")
 page.value("large-instances", large_instances)
 page.value("large-limit", large_time_limit, "g")
-revenue_verdict("Table 3", revenue_table(large_runs, large_rows, [*large_programs, "heur-m2"], 3),
-                "The printed ratios at 64 servers divide by a ut that had timed out, and most printed bs runs had not converged. At 16 and 32 servers our ut earns less, relative to the other methods, than the paper's did.")
+revenue_table(large_runs, large_rows, [*large_programs, "heur-m2"], 3,
+              "Every ratio depends on where the solver of ut stops. The printed ratios at 64 servers divide by a ut that had timed out, and the paper reports that bs ran out of time or into numerical trouble."
+              f" Here, {large_runs['timed out'].sum()} runs reached the limit of {large_time_limit:g} s.")
 seconds = time_table(large_runs, large_rows, ["ut", *large_programs, "heur-m2"], 4, large_time_limit)
 page.reconstructed("Table 4", note="Times depend on the machine and the solver, so only their order is compared.", claims={
     "heur-m2 is the fastest method": seconds.idxmin() == "heur-m2",
@@ -548,7 +562,7 @@ for name in ("fpm", "fpm-at-most"):
 #
 # ### Optimising the finite population
 #
-# The heuristic wastes most of one server, and at finite loads its dedicated servers are sometimes idle. Gradient ascent can mend both, but Figure 1 shows that it needs many starts, and each of its steps solves a fixed point. A change of variables removes that cost. Solve {eq}`routing-eq-bs` for the flows:
+# The heuristic wastes most of one server. Worse, at finite loads a class may win more servers than its jobs can keep busy (Exercise 1), and the most valuable classes win more servers as the network grows. Gradient ascent can mend both, but Figure 1 shows that it needs many starts, and each of its steps solves a fixed point. A change of variables removes that cost. Solve {eq}`routing-eq-bs` for the flows:
 #
 # $$
 # \Pi \approx \sum_i \sum_r \frac{c_r \mu_{ir}\, Q_{ir}}{1 + Q_i - Q_{ir}/N_r}, \qquad \sum_i Q_{ir} = N_r.
@@ -556,7 +570,9 @@ for name in ("fpm", "fpm-at-most"):
 #
 # Instead of choosing where requests are *sent*, choose where the jobs *sit*. Every placement $Q$ belongs to one routing, and its revenue is an explicit sum over the servers. Moving jobs between two servers changes two terms. So `auto` can afford thousands of climbs, each from a random disturbance of the last, starting at the heuristic.
 #
-# A search that thorough will also find the errors of its approximation, so the best few routings are then tuned and ranked by *exact* MVA. This is usually possible even in large networks, because good routings are sparse. They fall into small groups of servers that share no class. Within a group, most classes use a single server and so never move: $K_i$ such jobs just turn the 1 in {eq}`routing-eq-mva` into $1 + K_i$. The gradient comes free. Differentiating {eq}`routing-eq-product` gives $\partial \log G(N)/\partial D_{ir} = Q_{ir}(N)/D_{ir}$, and with $X_s = G(N - e_s)/G(N)$,
+# A search that thorough will also find the errors of its approximation, so the best few routings are then tuned and ranked by *exact* MVA. This is usually possible even in large networks, because good routings are sparse. They fall into small groups of servers that share no class. Within a group, most classes use a single server and so never move: if server $i$ holds $K_i$ such jobs, they just turn the 1 in {eq}`routing-eq-mva` into $1 + K_i$. The recursion then runs over the few classes that do move.
+#
+# The gradient comes free. Differentiating {eq}`routing-eq-product` gives $\partial \log G(N)/\partial D_{ir} = Q_{ir}(N)/D_{ir}$, and with $X_s = G(N - e_s)/G(N)$,
 #
 # $$
 # \frac{\partial X_s}{\partial D_{ir}} = X_s(N)\, \frac{Q_{ir}(N - e_s) - Q_{ir}(N)}{D_{ir}}.
@@ -572,7 +588,7 @@ print(f"revenue {best.objective:.4f} by {best.evaluator} MVA, {best.gap:.1%} bel
 # The table returns to the networks of Tables 1 and 3. Every routing is now scored by exact MVA where that is affordable, and otherwise by AQL. In the last column, both methods may shut classes out; in the others, none may. As in those tables, `heur-m2` may leave a server idle, which accounts for much of its deficit with two classes.
 
 # %% tags=["hide-input"]
-lines, leads, aql_leads, selective_leads, gains, never_worse = [], [], [], [], [], []
+lines, leads, aql_leads, selective_leads, gains = [], [], [], [], []
 for runs, rows, rivals in ((small_runs, small_rows, programs), (large_runs, large_rows, large_programs)):
     for size in rows:
         revenue, rivals_here = by_method(runs, size, "revenue"), ["ut", *rivals, "heur-m2"]
@@ -580,7 +596,7 @@ for runs, rows, rivals in ((small_runs, small_rows, programs), (large_runs, larg
         closest = min(over, key=lambda name: over[name].mean())
         selective = 100 * (revenue["auto-selective"] / revenue["ut-vertex"] - 1)
         unfinished = "*" if by_method(runs, size, "timed out").any(axis=None) else ""
-        lines.append({"M × R, N/M": label(size), "over heur-m2": interval(over["heur-m2"], 1), "over closest": interval(over[closest]), "closest": closest + unfinished,
+        lines.append({ROW: label(size), "over heur-m2": interval(over["heur-m2"], 1), "over closest": interval(over[closest]), "closest": closest + unfinished,
                       "below bound": interval(100 * (1 - revenue["auto"] / by_method(runs, size, "bound")["auto"]), 1), "selective, over vertex ut": interval(selective, 1)})
         means, aql_means = revenue.mean(), by_method(runs, size, "aql").mean()
         leads.append(means["auto"] / means[rivals_here].max() - 1)
@@ -588,7 +604,7 @@ for runs, rows, rivals in ((small_runs, small_rows, programs), (large_runs, larg
         selective_leads.append(means["auto-selective"] / means[["ut-vertex", *rivals_here]].max() - 1)
         gains.append(over["heur-m2"].mean() / 100)
 page.table(pd.DataFrame(lines), "auto", caption="The lead of `auto` in per cent, with 95% intervals, over the heuristic and over the closest of the paper's methods. A star marks sizes at which some programs ran out of time.")
-page.check("At every size, `auto` has at least the mean revenue of each of the paper's methods.", np.array(leads) > -1e-6, required=False)
+page.check("At every size, `auto` has at least the mean revenue of each of the paper's methods that ran.", np.array(leads) > -1e-6, required=False)
 page.check("The same holds when both sides may shut classes out.", np.array(selective_leads) > -1e-6, required=False)
 auto_runs = pd.concat([small_runs, large_runs]).query("method == 'auto'")
 page.value("gain-range", span(gains, ".1%"))
@@ -611,7 +627,7 @@ page.value("auto-seconds", large_runs.loc[(large_runs["method"] == "auto") & (la
 # Maximising revenue is hard on cheap classes, and the heuristic piles all of them on one server. A floor, `min_throughput`, promises a class some completions per unit time. To price such promises, call a class's throughput under routing in proportion to speed its *fair share*, and promise every class a fraction of it.
 
 # %% tags=["hide-input"]
-shop = families.random_network(4, 8, 10, seed)
+shop = families.random_network(4, curve_classes, 10, seed)
 pauses = pd.DataFrame(sweep(experiments.with_think_time, [{"network": shop, "think_time": float(z), "seed": seed} for z in np.geomspace(0.003, 1, curve_points)], "think times")).set_index("think time")
 floors = pd.DataFrame(sweep(experiments.with_floors, [{"network": shop, "fraction": float(f), "seed": seed} for f in np.linspace(0, 1, curve_points)], "floors")).set_index("fraction")
 by_heuristic, by_speed = score(shop, heuristic(shop).routing), score(shop, proportional(shop))
@@ -626,7 +642,7 @@ right.plot(worst_share, by_heuristic.revenue / free, "s", color=COLOURS[1])
 right.plot(1, by_speed.revenue / free, "^", color=COLOURS[0])
 right.set(xlabel="floor, as a fraction of fair share", ylabel="revenue / revenue without floors")
 fig.legend(loc="outside lower center", ncols=4)
-page.figure(fig, "think-times-and-floors", caption="One random network with 4 servers, 8 classes and 40 jobs. Left: think times. Right: what floors cost. The two single points are placed at the share that their worst-served class gets.",
+page.figure(fig, "think-times-and-floors", caption=f"One random network with 4 servers, {curve_classes} classes and {shop.populations.sum()} jobs. Left: think times. Right: what floors cost. The two single points are placed at the share that their worst-served class gets.",
             alt="On the left, auto stays above the heuristic and proportional routing at all think times. On the right, revenue falls as the floors rise, and stays above proportional routing.")
 page.check("Every floor is met.", floors["met"], required=False)
 page.value("worst-share", worst_share, ".0%")
@@ -634,7 +650,7 @@ page.value("floor-cost", 1 - floors["revenue"].iloc[-1] / free, ".0%")
 page.value("floor-gain", floors["revenue"].iloc[-1] / by_speed.revenue - 1, ".0%")
 
 # %% [markdown]
-# Long think times empty the queues, and a rule made for heavy traffic then has nothing to stand on. Without think times, the heuristic's worst-served class gets {glue:text}`worst-share` of its fair share. Promising *every* class all of its fair share costs {glue:text}`floor-cost` of the best revenue, and still earns {glue:text}`floor-gain` more than the proportional routing that defines those shares.
+# Long think times empty the queues, and a rule made for heavy traffic then has nothing to stand on. Without think times, the heuristic's worst-served class gets {glue:text}`worst-share` of its fair share. Promising *every* class all of its fair share costs {glue:text}`floor-cost` of the best revenue, and earns {glue:text}`floor-gain` more than the proportional routing that defines those shares.
 
 # %% [markdown] tags=["own-system"]
 # ## Your own system
@@ -679,7 +695,7 @@ page.table(pd.DataFrame(lines), "own-methods-timings", caption=f"Every method on
 costs = []
 for runs, paper_limit in ((small_runs, 60), (large_runs, 600)):
     runs = runs.assign(most=runs["cost"] + runs["timed out"] * (paper_limit - runs["seconds"]).clip(lower=0))
-    runs[["cost_hours", "most_hours"]] = runs[["cost", "most"]] * 300 / 3600
+    runs[["cost_hours", "most_hours"]] = runs[["cost", "most"]] * PAPER_INSTANCES / 3600
     per_network = runs.groupby(["M", "index"])[["cost", "cost_hours", "most_hours"]].sum().groupby("M").mean()
     costs += [{"servers": m, "seconds for one network in each row": row["cost"], "hours, at least": row["cost_hours"], "at most": row["most_hours"]} for m, row in per_network.iterrows()]
 page.table(pd.DataFrame(costs), "paper-cost-timings", caption="An estimate of the processor time of Tables 1 to 4 with 300 networks a row, for the rows and methods that ran here.", formats=".2f")
