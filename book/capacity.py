@@ -16,8 +16,8 @@
 # There is a classical formula, but it assumes that all times are exponential. Real work is
 # burstier in some places and steadier in others, and what one station does to the flow changes the
 # queue at the next. Dieker, Ghosh and Squillante {cite:p}`capacity-dieker` keep the formula and
-# feed it *observed* queue lengths, again and again, until the allocation stops moving. A slower
-# search then polishes the result.
+# feed it *observed* queue lengths, again and again, until the allocation stops moving, at a
+# *fixed point*. A slower search then polishes the result.
 #
 # We derive their method, check its theory, and rebuild its experiments. With the parameters below:
 #
@@ -38,11 +38,11 @@ brownian_steps: int = 500000  # Time steps in each Brownian path. Range: 20000 t
 starts: int = 8  # Random starts of the fixed point and the sample-path search in Table 2. Range: 2 to 200.
 trials: int = 3  # Random starts of Kiefer-Wolfowitz in Tables 1 and 2. Range: 2 to 200.
 loose: float = 0.2  # The loose stopping width of Table 1; the paper has 0.05. Range: 0.002 to 0.5.
-tight: float = 0.05  # The tight stopping width of Table 1; the paper has 0.005. Range: 0.002 to 0.5.
+tight: float = 0.06  # The tight stopping width of Table 1; the paper has 0.005. Range: 0.002 to 0.5.
 max_iterations: int = 25  # Most Kiefer-Wolfowitz iterations in Tables 1 and 2. Range: 1 to 1000.
 reference_gap: float = 0.0001  # Expected gap of the reference optimum in the tables and the race. Range: 0.000005 to 0.01.
 race_trials: int = 4  # Runs of each method in the race. Range: 2 to 100.
-race_work: float = 1.5e8  # Simulated services allowed to each run in the race. Range: 5000000 to 100000000000.
+race_work: float = 1.2e8  # Simulated services allowed to each run in the race. Range: 5000000 to 100000000000.
 gains: list[float] = [0.1, 0.3, 1.0]  # Step sizes tried for Kiefer-Wolfowitz in the race. Range: 0.001 to 100.
 own_precision: float = 0.03  # Relative half-width of the scores on your own system. Range: 0.001 to 0.2.
 
@@ -163,7 +163,7 @@ page.check(f"On three exponential queues in series with weights 1, 1 and 4, the 
 # In any other network we can still *define* $\tau_i(\beta) = x_i\,\mathbb{E}Z_i$. It is no longer
 # constant, but it should vary slowly, because the steep part $1/x_i$ has been divided out. The
 # paper's first phase therefore observes the queues at the present capacities, computes $\tau$, applies
-# {eq}`capacity-eq-root`, and repeats. This is its equation (4). Writing $x'$ for the next slack,
+# {eq}`capacity-eq-root`, and repeats. We call this the *damped* step; it is the paper's equation (4). Writing $x'$ for the next slack,
 #
 # $$
 # x_i' \;\propto\; \sqrt{x_i \cdot \frac{w_i\,\mathbb{E}Z_i}{c_i}} ,
@@ -173,7 +173,7 @@ page.check(f"On three exponential queues in series with weights 1, 1 and 4, the 
 # share of the spare budget equals its share of the weighted queue.** Nothing else about the network
 # is used, so the queue lengths may come from a simulator or from the running system.
 #
-# Why not jump straight to $x_i' \propto w_i\,\mathbb{E}Z_i/c_i$, the paper's equation (6)? Try it under product
+# Why not jump straight to $x_i' \propto w_i\,\mathbb{E}Z_i/c_i$, the *undamped* step of the paper's equation (6)? Try it under product
 # form, where $x_i' \propto w_i\gamma_i/(c_i x_i)$. Too much slack becomes too little, and two steps
 # lead back to the start, for ever. Equation {eq}`capacity-eq-step` is the geometric mean of the two, and
 # lands on the optimum at once.
@@ -338,17 +338,17 @@ page.check("Lemma 3: on independent paths, $\\delta h_3(\\delta x)$ is " + ", ".
 plans = [("damped", start) for start in range(4)] + [("safeguarded", 0), ("undamped", 0)]
 *damped, guarded, undamped = sweep(theory.iteration_path, [one_path | {"update": update, "start": start} for update, start in plans], "Iterations")
 fig, axes = plt.subplots(1, 2, figsize=(7.5, 3.2), sharey=True)
-for ax, paths, title in zip(axes, (damped, [undamped]), ("equation (4), four starts", "equation (6), one start"), strict=True):
+for ax, paths, title in zip(axes, (damped, [undamped]), ("damped, four starts", "undamped, one start"), strict=True):
     for path in paths:
         for station, marker in ((2, "o"), (3, "s")):
             ax.semilogy(path["ratios"][:, station - 1], marker=marker, markersize=3, linewidth=1.2, color=COLOURS[station - 2], label=f"$r_{station}$" if path is paths[0] else None)
     ax.set(xlabel="iteration", title=title)
 axes[0].set(ylabel="slack over the root's slack")
 axes[0].legend()
-page.figure(fig, "iterations", caption="The geometric mean converges. Without it, the iteration swings back and forth.", alt="Left: all paths reach the same two levels in a few steps. Right: the path zigzags without settling.")
+page.figure(fig, "iterations", caption="The damped iteration, the paper's (4), converges. The undamped one, its (6), swings back and forth.", alt="Left: all paths reach the same two levels in a few steps. Right: the path zigzags without settling.")
 limits = np.array([path["ratios"][-1] for path in [*damped, guarded]])
 page.check("Theorem 1: four random starts, and the safeguarded iteration, end within 0.5% of one another.", all(path["converged"] for path in [*damped, guarded]) and (np.ptp(limits, axis=0) <= 0.005 * limits[0]).all(), required=False)
-page.check("Equation (6) has not settled after 12 steps.", not undamped["converged"], required=False)
+page.check("The undamped iteration has not settled after 12 steps.", not undamped["converged"], required=False)
 
 (field,) = sweep(theory.step_field, [one_path], "Figure 1")
 points, following, limit = field["points"], field["next"], field["limit"]
@@ -543,7 +543,7 @@ printed = page.published("table-1").set_index("method")
 page.table(
     pd.DataFrame([{
         "method": name,
-        "converged": f"{ends[name].converged.sum()} of {len(ends[name])}", "paper": f"{row.converged:.0f} of {row.trials:.0f}",
+        "converged": f"{ends[name].converged.sum()}/{len(ends[name])}", "paper": f"{row.converged:.0f}/{row.trials:.0f}",
         "iterations": ends[name].iterations.mean(), "paper's iterations": row.iterations,
         "simulated time": ends[name].time.mean(), "paper's time": row.time,
         "final gap": with_interval(*mean_interval(ends[name].gap), ".2%"),
@@ -560,7 +560,7 @@ page.reconstructed("Table 1", note=f"Our own network and constants, with {trials
 })
 
 # %% [markdown]
-# The fixed point's runs stop at a width of {glue:text}`fixed_precision`. Its advantage is structural. It needs one run for each iteration and not $2L$,
+# With few trials, the counts are only indicative, and a width as loose as the default leaves the descent wandering. The fixed point's runs stop at a width of {glue:text}`fixed_precision`. Its advantage is structural. It needs one run for each iteration and not $2L$,
 # and it uses the queue lengths themselves, where a difference of two noisy runs is mostly noise.
 #
 # ### Table 2: one optimum or several?
@@ -605,6 +605,7 @@ page.reconstructed("Table 2", note=f"Our own network. The paper's best solution 
 # {glue:text}`path_scatter` of one point, with a gap of at most {glue:text}`path_worst`. So on this network {glue:text}`optima`. That does not settle the matter for the paper's network, whose
 # inputs we lack.
 #
+# (capacity-differences)=
 # ## Where we differ from the paper
 #
 # We worked from a manuscript without its figures, and the journal version may differ.
@@ -627,7 +628,7 @@ page.value("overspend_gain", with_interval(-richer.mean, richer.ci95, ".1%"))
 #    $\tau_i$ is four times too low, {eq}`capacity-eq-root` is unchanged.
 # 3. **The sign of the drift.** Appendix A prints the drift of $Z$ as $+Rx$, under which the queues would grow without bound. It is $-Rx$, as in
 #    {eq}`capacity-eq-reflected` and in the paper's own Lemma 7.
-# 4. **Two slips of notation.** In our copy, the square root in equation (5) covers only the first fraction; equation (4) implies that it covers both. And under product form, $\tau$ is the
+# 4. **Two slips of notation.** In our copy, the square root in the paper's equation (5) covers only the first fraction; its equation (4) implies that it covers both. And under product form, $\tau$ is the
 #    total rate $\gamma$, where the text has $\lambda$.
 #
 # (capacity-beyond)=
@@ -731,7 +732,7 @@ page.check("Every run of `auto` ends within 0.5% of the optimum.", curves[auto][
 page.check("Its whole search takes at most a tenth of the work that Kiefer-Wolfowitz, on independent runs, needs to get as close.", min(work_to_reach(plain_entry, max(auto_gap, FLOOR)), race_work) >= 10 * np.mean(spent[auto]), required=False)
 
 # %% [markdown]
-# To come within 0.5%, Kiefer-Wolfowitz needs {glue:text}`plain_factor` times the work of `auto` on independent runs, and {glue:text}`common_factor` times with common random numbers. Common numbers cost nothing, so the library's `two-phase` and
+# To come within 0.5%, Kiefer-Wolfowitz needs {glue:text}`plain_factor` times the work of `auto` on independent runs, and {glue:text}`common_factor` times with common random numbers. These ratios rest on few runs, and `auto` goes on past 0.5% before it stops: the table gives its whole work. Common numbers cost nothing, so the library's `two-phase` and
 # `stochastic-approximation` use them. The fixed point keeps one advantage over all the others: it needs only queue lengths, and no access to the inside of a simulator. The simulator's own speed is in {doc}`benchmarks`.
 #
 # ### A target, and whole servers
@@ -816,10 +817,10 @@ print("before:", with_interval(before.objective, before.ci95))
 print("after: ", with_interval(after.objective, after.ci95))
 
 # %% [markdown]
-# **3.** Suppose that $\mathbb{E}Z_2 \propto r_2^{-k}$ near the fixed point. For which $k$ does equation (4) converge there? And equation (6)?
+# **3.** Suppose that $\mathbb{E}Z_2 \propto r_2^{-k}$ near the fixed point. For which $k$ does the damped iteration converge there? And the undamped one?
 #
 # ```{dropdown} Solution
-# Let $u = \log(r_2/r_2^*)$. By {eq}`capacity-eq-ratios`, equation (4) gives $u' = (1 - k)\,u/2$, which shrinks for $-1 < k < 3$. Equation (6) gives $u' = -ku$, which shrinks only for $|k| < 1$. Queues have $k$ near 1: the middle of the first
+# Let $u = \log(r_2/r_2^*)$. By {eq}`capacity-eq-ratios`, the damped step gives $u' = (1 - k)\,u/2$, which shrinks for $-1 < k < 3$. The undamped step gives $u' = -ku$, which shrinks only for $|k| < 1$. Queues have $k$ near 1: the middle of the first
 # range, and the edge of the second.
 # ```
 #
