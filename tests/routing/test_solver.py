@@ -103,6 +103,14 @@ def test_a_time_limit_is_reported(method):
     assert "time limit" in result.warnings[0]
 
 
+def test_long_work_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr("queuewise.core.progress.QUIET_SECONDS", 0.0)
+    solve(MODEL)
+    shown = capsys.readouterr().err
+    for stage in ("search", "Newton", "polish", "ascent", "AQL", "exact MVA"):
+        assert stage in shown
+
+
 def floored(**floors):
     return MODEL.replace(classes={name: {"min_throughput": x} for name, x in floors.items()})
 

@@ -15,6 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.routing.network import Floats, Integers, Solution
 from queuewise.routing.schweitzer import bard_schweitzer
 
@@ -85,7 +86,7 @@ class _Equations:
     def substitute(self, queues: Floats) -> bool:
         """Damped substitution, which is slow but seldom fails."""
         rounds = min(_PLAIN_ROUNDS, 1 + int(_PLAIN_WORK / (queues.size * len(queues))))
-        for done in range(1, rounds + 1):
+        for done in progress(range(1, rounds + 1), "routing: rounds of AQL"):
             step = self.apply(queues) - queues
             if abs(step / (1 + queues)).max() < 1e-12:
                 return True
@@ -136,7 +137,7 @@ def _anderson(
     """Find a zero of `step`, where point + step(point) is an iteration that tends to it."""
     moves, changes = np.zeros((2, _MEMORY, point.size))
     last_image = last_residual = np.zeros(0)
-    for done in range(rounds):
+    for done in progress(range(rounds), "routing: rounds of AQL"):
         residual = step(point).ravel()
         size = abs(residual).max()
         if not tolerance < size < 1e12:

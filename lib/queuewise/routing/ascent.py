@@ -7,10 +7,12 @@ L-BFGS-B does the climbing. Floors on throughput enter through an augmented Lagr
 
 import time
 from dataclasses import dataclass
+from itertools import count
 from typing import Literal
 
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.routing.aql import aql
 from queuewise.routing.mva import moving, mva
 from queuewise.routing.network import Floats, Mask, Network, Solution, to_routing
@@ -53,8 +55,10 @@ def ascend(
     free = part.allowed if free is None else free[:, admitted]
     objective = _Objective(part, free, evaluator)
     deadline = time.process_time() + time_limit
+    steps_taken = progress(count(), "routing: steps of ascent")
 
-    def stop_when_late(_: Floats) -> None:
+    def after_step(_: Floats) -> None:
+        next(steps_taken)
         if time.process_time() > deadline:
             raise StopIteration
 
@@ -66,7 +70,7 @@ def ascend(
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(0, np.inf),
-            callback=stop_when_late if time_limit < np.inf else None,
+            callback=after_step,
             options={"maxiter": steps, "ftol": tolerance, "gtol": 1e-8},
         )
         current = objective.routing(answer.x)

@@ -4,12 +4,16 @@ import re
 from dataclasses import dataclass
 
 from queuewise.core.errors import check_choice
+from queuewise.core.progress import report
+from queuewise.routing import limits
 from queuewise.routing.heuristic import best_class_only, heuristic
 from queuewise.routing.network import Floats, Network
 from queuewise.routing.optimiser import optimise
 from queuewise.routing.programs import PROGRAMS, run_program
 
 SOLVE_METHODS = ("auto", "heur-m2", *PROGRAMS)
+
+_SLOW_PAIRS = 2000  # IPOPT shows no progress, and from this size it can take over a few seconds
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ def choose(network: Network, method: str, selective: bool, seed: int, time_limit
         return Choice(optimise(network, selective, seed).routing)
     if method == "ut" and selective:
         return Choice(best_class_only(network))
+    if method != "ut" and _SLOW_PAIRS <= network.rates.size <= limits.PROGRAM_PAIRS:
+        report(f"routing: running {method} for up to {time_limit:g} s of processor time")
     run = run_program(network, method, time_limit, selective)
     warnings: tuple[str, ...] = ()
     if run.timed_out:

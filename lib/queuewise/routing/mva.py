@@ -23,6 +23,7 @@ import math
 import numpy as np
 from numba import njit
 
+from queuewise.core.progress import progress
 from queuewise.routing.network import Floats, Integers, Mask, Solution, components
 
 _STEPS_PER_CALL = 50_000_000  # about 0.1 s, so that Ctrl-C is noticed
@@ -110,7 +111,8 @@ def _recurse(
     window[0] = base
     jobs = np.zeros(classes, dtype=np.int64)
     chunk = max(1, _STEPS_PER_CALL // (classes * (servers + 4)))
-    for first in range(1, total, chunk):
+    blocks = range(1, total, chunk)
+    for first in progress(blocks, "routing: blocks of exact MVA", len(blocks)):
         last = min(total, first + chunk)
         _advance(demands, populations, think_times, base, strides, window, jobs, first, last,
                  flow, visits)  # fmt: skip

@@ -14,8 +14,11 @@ server and class. Its effort is counted in moves examined, so the answer does no
 speed of the machine.
 """
 
+from itertools import count
+
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.routing import placement_kernel as kernel
 from queuewise.routing.network import Floats, Network, to_routing
 
@@ -51,15 +54,17 @@ def search_placements(
         np.zeros((keep, *earnings.shape)), np.full(keep, -np.inf), np.zeros(keep, dtype=np.int64)
     )
     kicks, work = kicks // len(starts), work / len(starts)
+    rounds = progress(count(), "routing: rounds of search")
     for start in starts:
         state = kernel.new_state(
             earnings, jobs, own_share, optional, to_routing(network.demands(start)) * jobs
         )
         done = 0
         while not kernel.climb(state, _WORK_PER_CALL) and state.counters[kernel.WORK] < work:
-            pass
+            next(rounds)
         kernel.remember(state, pool)
         while done < kicks and state.counters[kernel.WORK] < work:
+            next(rounds)
             spent = max(done / kicks, state.counters[kernel.WORK] / work)
             draws = rng.random((min(_KICKS_PER_CALL, 1 + kicks // 10), kernel.DRAWS))
             done += kernel.hop(state, pool, draws, _HOTTEST * (1 - spent) ** 2, _WORK_PER_CALL)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.routing.aql import aql
 from queuewise.routing.ascent import Evaluator, ascend
 from queuewise.routing.mva import moving, recursion_steps
@@ -31,7 +32,8 @@ def polish(
     `exact_only`, a part that is too large for exact MVA just loses the pair that is on trial.
     """
     routing = routing.copy()
-    for servers, classes in components(routing > 0):
+    parts = components(routing > 0)
+    for servers, classes in progress(parts, "routing: parts to polish", len(parts)):
         if len(servers) == 1:
             continue
         block = np.ix_(servers, classes)

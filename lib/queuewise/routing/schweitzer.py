@@ -16,6 +16,7 @@ of steps that hardly grows with the population, while plain substitution needs O
 
 import numpy as np
 
+from queuewise.core.progress import progress
 from queuewise.routing.network import Floats, Integers, Solution
 
 _MAX_STEPS = 200
@@ -54,7 +55,7 @@ class _Equations:
         servers, floor = len(self.demands), self.own_share
         levels = np.full(servers, 1 + self.populations.sum() / servers) if start is None else start
         slack = np.ones(servers) if start is None else target / levels
-        for _ in range(max_steps):
+        for _ in progress(range(max_steps), "routing: Newton steps"):
             self._linearise(levels)
             gap = max(target, 0.1 * (levels @ slack) / servers)
             error = self.idle - gap / levels
