@@ -58,7 +58,7 @@ def test_certified_bound_holds_on_a_box_that_is_far_too_small(unequal, capacity)
 def test_a_box_that_cannot_grow_says_so():
     server = {"arrival_rate": 0.95, "effort_cost": {"points": {1: 1}}}
     plan = box_of(SpeedScalingModel(servers={"only": server}), 2).plan
-    assert not exact.on_growing_box(plan, exact.policy_iteration, max_states=200).fits
+    assert not exact.on_growing_box(plan, exact.policy_iteration, budget=200).fits
     assert exact.on_growing_box(plan, exact.policy_iteration).fits
 
 

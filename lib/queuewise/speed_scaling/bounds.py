@@ -12,9 +12,12 @@ cost, and the relaxed problem splits into one admission problem for each server,
 g_j(θ). So Σ λ_i θ_i + Σ g_j(θ) is a lower bound for every θ. It is concave in θ.
 """
 
+import itertools
+
 import numpy as np
 from scipy import optimize
 
+from queuewise.core.progress import progress
 from queuewise.speed_scaling.limits import MAX_QUEUE
 from queuewise.speed_scaling.one_server import Demand, solve_levels
 from queuewise.speed_scaling.static import StaticPlan
@@ -43,8 +46,10 @@ def price_bound(plan: StaticPlan) -> float:
     holdings = [system.holding(j, 16 + queue.reach(1e-9)) for j, queue in enumerate(plan.queues)]
     marginal = (routing_cost + [queue.slope for queue in plan.queues]).min(axis=1)
     unit = float(rates @ marginal / rates.sum())
+    trials = progress(itertools.count(), "lower bound, prices tried")
 
     def relaxed(prices: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
+        next(trials)
         value, taken = float(rates @ prices), np.zeros(len(rates))
         for server, holding in enumerate(holdings):
             rewards = prices - routing_cost[:, server]

@@ -126,18 +126,27 @@ def state_limit(plan: StaticPlan) -> int:
 
 
 def on_growing_box(
-    plan: StaticPlan, solver: Callable[[Box], Solution], max_states: int = MAX_STATES
+    plan: StaticPlan, solver: Callable[[Box], Solution], budget: float = np.inf
 ) -> Solution:
-    """Solve, and lengthen the queues that are full too often, until none is or room runs out."""
-    capacity, max_states = static_capacity(plan), min(max_states, state_limit(plan))
+    """Solve, and lengthen the queues that are full too often, until none is or room runs out.
+
+    It gives up on a box above the ``budget`` of states, and trims one above the limit to fit.
+    """
+    capacity, limit = static_capacity(plan), state_limit(plan)
     while True:
         solution = solver(Box.around(plan, capacity))
         edge = np.clip(solution.edge_probability, 1e-300, 0.5)
         # The factor by which a geometric tail would have to be extended.
         growth = np.clip(np.log(EDGE_PROBABILITY / 4) / np.log(edge), 1, 2)
-        capacity = np.ceil(capacity * growth).astype(np.int64)
-        if solution.fits or count_states(capacity) > max_states:
+        extra = np.ceil(capacity * growth).astype(np.int64) - capacity
+        if solution.fits or count_states(capacity + extra) > budget:
             return solution
+        while extra.any() and count_states(capacity + extra) > limit:
+            extra = extra * 9 // 10
+        # A sliver more is not worth another solve.
+        if count_states(capacity) > 0.9 * limit or not extra.any():
+            return solution
+        capacity = capacity + extra
 
 
 def certified_bound(solution: Solution) -> float:

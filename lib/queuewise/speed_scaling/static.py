@@ -14,6 +14,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from queuewise.core.errors import InputError
+from queuewise.core.progress import progress
 from queuewise.speed_scaling.effort import offered_speeds
 from queuewise.speed_scaling.limits import MAX_POLICY_NUMBERS, MAX_QUEUE
 from queuewise.speed_scaling.one_server import Queue, solve_server
@@ -87,7 +88,7 @@ def best_static_plan(system: System) -> StaticPlan:
     queues, cost = _score(system, flows)
     radius = system.arrivals.max()
     narrowings = _NARROWINGS if np.isfinite(system.routing_cost).sum() > system.size else 0
-    for _ in range(_MAX_ROUNDS):
+    for _ in progress(range(_MAX_ROUNDS), "static routing, rounds"):
         if not narrowings:
             break
         trial, at_edge = _transport_step(system, flows, queues, radius, cost)
