@@ -19,6 +19,7 @@ model: str = ""  # Your own model file. With it, only the section on your own sy
 figure_first_rate: float = 1.0  # The first arrival rate of Figures 2 to 4. Range: 0.1 to 20.
 figure_second_rate: float = 5.0  # The second arrival rate of Figures 2 to 4. Range: 0.1 to 20.
 figure_routing_cost: float = 2.0  # The routing cost of Figures 2 to 4. Range: 0 to 1000.
+truncation_capacities: list[int] = [3, 10, 20, 30, 40, 50, 60]  # Queue capacities in the figure on truncation. Range: 2 to 100.
 adp_runs: int = 4  # Independent runs of ADP for each row of Table II. Range: 1 to 1000.
 adp_walks: int = 1000  # Random walks in each run of ADP. The paper has 1000. Range: 1 to 100000.
 check_trials: int = 100  # Random cases in each check of a theorem. Range: 5 to 100000.
@@ -99,7 +100,7 @@ page.descriptive("Figure 1", note="The system, redrawn with its three costs.")
 # This chapter derives their results and recomputes their table and figures. Then it goes past two servers. You will find that:
 #
 # - The paper's bounds and optimal costs reproduce, except for two numbers.
-# - Its open question has a negative answer. With three servers, one more job at one server can make another *slow down*.
+# - It leaves open whether the shape of the policy carries over to more servers. Part of it does not: with three, one more job at one server can make another *slow down*.
 # - A simple rule built from one-server solutions is within {glue:text}`step_worst` of the optimum on all the paper's cases, and it runs on a hundred servers.
 #
 # ## The model
@@ -139,7 +140,7 @@ page.descriptive("Figure 1", note="The system, redrawn with its three costs.")
 # \phi_j(y) = \max_x \,\big[ x y - c_j(x) \big].
 # $$ (speed-scaling-eq-conjugate)
 #
-# The paper's Theorem 1 shows that an optimal stationary policy exists; {cite:t}`speed-scaling-puterman1994` has the general theory. For any function $v$, we write $Bv(n)$ for the right side of {eq}`speed-scaling-eq-optimality`. We will use one fact about it again and again.
+# These are equations (6), (7) and (12) of the paper. Its Theorem 1 shows that an optimal stationary policy exists; {cite:t}`speed-scaling-puterman1994` has the general theory. For any function $v$, we write $Bv(n)$ for the right side of {eq}`speed-scaling-eq-optimality`. We will use one fact about it again and again.
 #
 # ```{prf:lemma} Bounds from any guess
 # :label: speed-scaling-lemma-guess
@@ -202,7 +203,7 @@ page.check(
 #
 # The paper names these properties of $v$, for all states and all $j \ne i$:
 #
-# | | Inequality | Meaning |
+# | Property | Inequality | Meaning |
 # |---|---|---|
 # | (a) | $\Delta_i v \ge 0$ | A job never helps. |
 # | (b)(i) | $\Delta_i \Delta_i v \ge 0$ | A server speeds up as its own queue grows. |
@@ -264,21 +265,21 @@ page.check(f"Theorem 4: (b) and (c) hold in all {settled} systems.", not violate
 #
 # where the flows are non-negative and $\sum_j f_{ij} = \lambda_i$.
 #
-# **Pooling.** Make routing free, and let all processors work on one common queue. That system can imitate the real one, so its cost $\underline z$ is a lower bound. It is a single server with arrival rate $\sum_i \lambda_i$ and conjugate $\sum_j \phi_j$, which holds its jobs wherever that is cheapest. For two of the paper's servers the pooled effort cost is $x^2/4$.
+# **Pooling.** Make routing free, and let all processors work on one common queue. That system can imitate the real one, so its cost $\underline z$ is a lower bound. It is a single server with arrival rate $\sum_i \lambda_i$ and conjugate $\sum_j \phi_j$, which holds its jobs wherever that is cheapest. The paper gives every server the cheapest server's costs before it pools them. We keep each server's own, which is never weaker and is the same on the paper's examples. There the pooled effort cost is $x^2/4$.
 #
 # ### Solving it exactly
 #
 # *Relative value iteration*, the paper's method, repeats $v \leftarrow v + (Bv - Bv(0))/\tau$, with $\tau$ above the total rate of events in any state, until $Bv$ is constant. *Policy iteration* takes the best actions for the current $v$, solves a sparse linear system for their relative costs, and repeats. It needs only a handful of rounds.
 #
-# Both work on a finite box of states, $n_j \le N$, and the edge of the box is a trap. If a job sent to a full queue vanishes for free, the "optimal" policy lets that queue fill, switches the server off, and pays only $h(N)$. The paper forbids longer queues outright, which leaves open what happens when all are full. We let the job go, but charge a toll: what it would have added to the cost under static routing.
+# Both work on a finite box of states, $n_j \le N$, and the edge of the box is a trap. If a job sent to a full queue vanishes for free, the "optimal" policy lets that queue fill, switches the server off, and pays only $h(N)$ for it. The paper forbids longer queues outright, which leaves open what happens when all are full. If jobs are dropped in that state alone, the trap remains: filling every queue and stopping costs $M h(N)$, however heavy the load. We let the job go, but charge a toll: what it would have added to the cost under static routing.
 
 # %% tags=["hide-input"]
-tasks = [{"rates": (1, 10), "routing_cost": 2, "capacity": n} for n in (3, 10, 20, 30, 40, 50, 60)]
+tasks = [{"rates": (1, 10), "routing_cost": 2, "capacity": n} for n in sorted(truncation_capacities)]
 cut = pd.DataFrame(sweep(experiments.truncated_costs, tasks, "truncation"))
 fig, ax = plt.subplots(figsize=(6.4, 3.2))
 ax.plot(cut["capacity"], cut["toll"], "o-", label="a lost job pays the toll")
 ax.plot(cut["capacity"], cut["free"], "s--", label="a lost job is free")
-ax.set(xlabel="capacity of each queue $N$", ylabel="optimal cost on the box", ylim=(0, None))
+ax.set(xlabel="capacity of each queue $N$", ylabel="optimal cost on the box", ylim=(0, 1.1 * cut["toll"].max()))
 ax.legend(loc="lower right")
 page.figure(
     fig,
@@ -288,7 +289,7 @@ page.figure(
 )
 
 # %% [markdown]
-# The library enlarges the box until each queue is full less than $10^{-7}$ of the time. It then proves its answer with the lemma. It solves the box once more with a lower toll $p_j$, the marginal effort cost at server $j$'s load, and continues that solution outside the box with slope $p_j$. Beyond the first layer of outside states only the holding cost changes in $Bw$, and it does not fall. So $\inf_n Bw(n)$ over the *endless* lattice takes a finite computation. We call it the *certified bound*.
+# The library enlarges the box until each queue is full less than $10^{-7}$ of the time. That is a good sign but no proof, so it also bounds the optimum from below with the lemma, which needs a function $w$ on *all* states. To get one, it solves the box once more with a lower toll $p_j$, the marginal effort cost at server $j$'s load. Outside the box, each further job at $j$ adds $p_j$ to $w$. Beyond the first layer of outside states only the holding cost changes in $Bw$, and it does not fall. So $\inf_n Bw(n)$ over the *endless* lattice takes a finite computation. We call it the *certified bound*.
 #
 # Here is the paper's main example, and a simulation of the resulting policy with no truncation at all.
 
@@ -351,9 +352,9 @@ page.check(
 # %% [markdown]
 # ### Table II: bounds and optimal costs
 #
-# The first server has $\lambda_1 = 1$. Each cell shows our value, with the printed one in brackets. A star marks a value that differs by more than one unit of the last printed digit.
+# The first server has $\lambda_1 = 1$, and as in the paper each queue has room for 50 jobs. Each cell shows our value, with the printed one in brackets. A star marks a value that differs by more than one unit of the last printed digit.
 #
-# The ADP column is set apart, because the paper does not give its first guess and so it cannot be expected to match. We try two guesses. The *quadratic* one is $v(n) = \sum_j y_{j,1}\, n_j (n_j + 1)/2$, where $y_{j,1}$ is the cost of a first job at server $j$ under static routing. The *static* one is the whole relative cost of static routing. We score each learnt policy exactly, and show the mean of the runs with its 95% interval.
+# The ADP column is set apart, because the paper does not give its first guess and so it cannot be expected to match. We try two guesses. The *quadratic* one is $v(n) = \sum_j y_{j,1}\, n_j (n_j + 1)/2$, where $y_{j,1}$ is the cost of a first job at server $j$ under static routing. The *static* one is the whole relative cost of static routing. We score each learnt policy exactly, and show the mean of the runs with its 95% interval (a single run has none).
 
 # %% tags=["hide-input"]
 printed_text = page.published("table-2", dtype=str)
@@ -492,8 +493,9 @@ excess = rows[["adp", "adp from static", "static", "one-step"]].div(rows["optimu
 excess["printed adp"] = printed["adp"] / rows["optimum"] - 1
 shortfall = 1 - rows[["pooled", "prices"]].div(rows["optimum"], axis=0)
 page.value("adp_printed_worst", excess["printed adp"].max(), ".1%")
-page.value("adp_worst", excess["adp"].max(), ".1%")
-page.value("adp_warm_worst", excess["adp from static"].max(), ".2%")
+for label, name, spec in (("adp_worst", "adp", ".1%"), ("adp_warm_worst", "adp from static", ".3%")):
+    worst = rows.loc[excess[name].idxmax()]
+    page.value(label, with_interval(excess[name].max(), worst[f"{name} ci95"] / worst["optimum"], spec))
 page.value("step_worst", excess["one-step"].max(), ".2%")
 page.value("pooled_worst", shortfall["pooled"].max(), ".0%")
 page.value("better_worst", shortfall.min(axis=1).max(), ".1%")
@@ -508,7 +510,7 @@ page.value("better_worst", shortfall.min(axis=1).max(), ".1%")
 #
 # **The optimum for $\lambda_2 = 10$, $d = 2$.** We find {glue:text}`odd_ours` where the table has 46.790. Value iteration and policy iteration agree, and the certified bound shows that no policy costs less than {glue:text}`odd_certified`, however long the queues may grow. We do not know where the printed value comes from.
 #
-# **ADP depends on its first guess.** The printed ADP costs are up to {glue:text}`adp_printed_worst` above our optimum. From the quadratic guess ours are up to {glue:text}`adp_worst` above it. From the static guess, which the library uses, the same algorithm is within {glue:text}`adp_warm_worst`. So the gaps in that column say more about the start than about the method.
+# **ADP depends on its first guess.** The printed ADP costs are up to {glue:text}`adp_printed_worst` above our optimum. From the quadratic guess our means are up to {glue:text}`adp_worst` above it. From the static guess, which the library uses, the same algorithm is within {glue:text}`adp_warm_worst`. That guess is good before any learning: its best actions are the one-step policy below. Since the start matters this much, we can neither confirm nor dispute the printed column.
 #
 # **A word in the conclusion.** It calls the relative cost non-increasing in the queue lengths. Theorem 3 proves it non-decreasing, as Figure 2 shows.
 #
@@ -566,7 +568,7 @@ page.value("margin", margins[1].value, ".6f")
 page.value("margin_state", str(margins[1].state))
 page.check(
     r"$\Delta_1 \Delta_2 v$ is negative, and the same to six decimals with room for 20 or 40 jobs at each server.",
-    margins[1].value < -1e-3 and abs(margins[0].value - margins[1].value) < 1e-6,
+    {margins[1].i, margins[1].j} == {0, 1} and margins[1].value < -1e-3 and abs(margins[0].value - margins[1].value) < 1e-6,
 )
 page.check(
     "Server 2 slows down when server 1 gains a job.",
@@ -688,7 +690,7 @@ page.check("The one-step policy is within 1% of the optimum on all 16 rows.", ex
 page.check("Both lower bounds lie below the optimum on all 16 rows.", shortfall > -1e-6)
 
 # %% [markdown]
-# The one-step policy is at most {glue:text}`step_worst` above the optimum, with no learning and no table of states. ADP from the static guess starts at this very policy, and gets closer still where its table fits in memory. The two lower bounds complement each other. Pooling alone falls up to {glue:text}`pooled_worst` short, and the better of the two at most {glue:text}`better_worst`.
+# The one-step policy is at most {glue:text}`step_worst` above the optimum, with no learning and no table of states. ADP from the static guess starts at this very policy, and with the default parameters it closes most of that gap, but only where its table fits in memory. The two lower bounds complement each other. Pooling alone falls up to {glue:text}`pooled_worst` short, and the better of the two at most {glue:text}`better_worst`.
 #
 # ### Ten servers, and a hundred
 #
@@ -722,7 +724,7 @@ page.value("fleet_gap", fleet["gap"].max(), ".1%")
 page.value("fleet_gain", min(answer["gain"] for answer in answers), ".1%")
 
 # %% [markdown]
-# The last baseline keeps the static routing, and gives each server the best single speed to use while it has work. The one-step policy saves {glue:text}`fleet_gain` or more on that, and costs up to {glue:text}`fleet_gap` more than the lower bound. We cannot tell how that gap divides between the policy and the bound. With two servers, most of it belongs to the bound.
+# The column *fixed speeds* keeps the static routing, and gives each server the best single speed to use while it has work. The one-step policy saves {glue:text}`fleet_gain` or more on that, and costs up to {glue:text}`fleet_gap` more than the lower bound. We cannot tell how that gap divides between the policy and the bound. With two servers, most of it belongs to the bound.
 
 # %% [markdown] tags=["own-system"]
 # ## Your own system
@@ -762,7 +764,7 @@ page.table(
 )
 
 # %% [markdown] tags=["own-system"]
-# A policy can be stored, read back, and asked what to do in any state. On the command line, `--out DIR` writes it to `DIR/policy.json`. Name that file as `policy` in a model, and `queuewise evaluate` scores it under that model's rates and costs.
+# A policy can be stored, read back, and asked what to do in any state. On the command line, `--out DIR` writes it to `DIR/policy.json`. Name that file as `policy` in a model, and `queuewise evaluate` scores it under that model's rates and costs. The file is exact. Its large arrays are packed in base64, and `Policy.from_dict` unpacks them.
 
 # %% tags=["own-system"]
 stored = result.policy.to_dict()  # plain JSON data
