@@ -74,7 +74,9 @@ def _walk(grid: Grid, efforts: Efforts, values: np.ndarray, step: float, draws: 
     states, capacity, strides, holding, _, arrivals, _ = grid
     size = len(arrivals)
     offers, rates = np.empty(size), np.empty(2 * size)  # into each queue, then out of each
-    state = empty = np.int64(0)  # a literal 0 would make numba compile its callees twice
+    # A literal 0 would make numba compile the functions called below twice.
+    empty: int = np.int64(0)  # type: ignore[assignment]
+    state = empty
     for draw in draws:
         gain = holding[empty] + _route(grid, values, empty, offers, rates)
         excess = holding[state] - gain + _route(grid, values, state, offers, rates)

@@ -68,7 +68,7 @@ def read_policy(data: Any) -> dict[str, Any]:
         routes = parts["table_routes"] = _positions(data, "table_routes", table.shape, size)
         exist = np.isfinite(routing_cost[np.arange(size), routes]).all()
         _require(exist, "table_routes", "uses a missing route")
-    count = 2 * speeds.size + np.size(parts.get("table_speeds", ()))
+    count = 2 * speeds.size + (table.size if "table_speeds" in parts else 0)
     check_limit("speeds and joining costs", count, MAX_POLICY_NUMBERS)
     return parts
 
