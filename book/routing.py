@@ -378,7 +378,7 @@ def revenue_table(runs, rows, names, number, note):
         lines.append({ROW: label(size)} | {name: interval(ratio[name]) for name in names} | {"gap, %": gap})
         if size in printed.index:
             theirs = printed.loc[size]
-            lines.append({ROW: "↳ paper"} | {name: f"{theirs[name]:.3f}" for name in names} | {"gap, %": f"{theirs['gap']:.2f}".replace("-", "−")})
+            lines.append({ROW: "↳\u00a0paper"} | {name: f"{theirs[name]:.3f}" for name in names} | {"gap, %": f"{theirs['gap']:.2f}".replace("-", "−")})
             for name in names:  # the printed mean is taken to have our spread
                 error = ratio[name].std() * np.sqrt(1 / count + 1 / PAPER_INSTANCES)
                 scores[size, name] = abs(ratio[name].mean() - theirs[name]) / max(error, 1e-12)
@@ -408,7 +408,7 @@ def time_table(runs, rows, names, number, limit):
         seconds, late = by_method(runs, size, "seconds"), by_method(runs, size, "timed out").sum()
         lines.append({ROW: label(size)} | {name: f"{seconds[name].mean():.4f}" + (f" ({late[name]})" if late[name] else "") for name in names})
         if size in printed.index:
-            lines.append({ROW: "↳ paper"} | printed.loc[size, names].replace("timeout", "†").to_dict())
+            lines.append({ROW: "↳\u00a0paper"} | printed.loc[size, names].replace("timeout", "†").to_dict())
     unsolved = runs[runs["method"].isin(names) & ~runs["converged"] & ~runs["timed out"]].groupby("method").size()
     failures = "".join(f" `{name}` stopped without converging in {count} of its runs." for name, count in unsolved.items())
     page.table(pd.DataFrame(lines), f"table-{number}-timings", caption=f"Table {number}. Mean processor seconds. In brackets is the number of runs, if any, that ran out of time at {limit:g} s. Such runs are scored where they stopped. A dagger stands for the paper's \"timeout\".{failures}")
