@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from queuewise.capacity import evaluate
+from queuewise.capacity import CapacityModel, evaluate
 from queuewise.capacity.brownian import brownian_run, drift, upstream_totals
 from queuewise.capacity.experiments_inputs import chapter_model, series_model
 from queuewise.capacity.network import Network
@@ -52,3 +52,18 @@ def test_feedback_is_refused(shop):
     stations = {name: station.replace(capacity=2) for name, station in shop.stations.items()}
     with pytest.raises(InputError, match="without feedback"):
         evaluate(shop.replace(stations=stations), "brownian")
+
+
+def test_the_refusal_names_the_loop_in_the_direction_of_flow():
+    onward = {"door": "a", "a": "b", "b": "c", "c": "a"}
+    stations = {name: {"routes": {to: 0.5}, "capacity": 2} for name, to in onward.items()}
+    stations["door"]["arrivals"] = {"rate": 1}
+    with pytest.raises(InputError, match="go a → b → c → a; use simulation"):
+        evaluate(CapacityModel(stations=stations), "brownian")
+
+
+@pytest.mark.parametrize(("capacity", "warned"), [(2, True), (1.1, False)])
+def test_light_traffic_gets_a_warning(capacity, warned):
+    model = CapacityModel(stations={"desk": {"arrivals": {"rate": 1}, "capacity": capacity}})
+    warnings = evaluate(model, "brownian", precision=0.2).warnings
+    assert any("desk is only" in warning for warning in warnings) == warned

@@ -12,6 +12,7 @@ with steps of :math:`2\Delta` to extrapolate that away.
 """
 
 import math
+import time
 
 import numpy as np
 from numba import njit
@@ -22,6 +23,7 @@ from queuewise.capacity.output_analysis import Plan, Run, run_batches, shortest_
 from queuewise.capacity.streams import Sample
 from queuewise.core.draws import exponentials
 from queuewise.core.errors import InputError
+from queuewise.core.progress import QUIET_SECONDS, report
 
 #: A step is this part of the time in which the quickest station forgets its past.
 _STEP_IN_SPANS = 0.025
@@ -63,9 +65,11 @@ class BrownianPath:
     def __init__(
         self, network: Network, capacity: Array, sample: Sample, step: float, corrected: bool
     ) -> None:
-        if network.flow_order is None:
+        if network.feedback_loop:
             raise InputError(
-                "the brownian method needs a network without feedback; use simulation", ("method",)
+                "brownian needs a network without feedback, but jobs can go "
+                f"{' → '.join(network.feedback_loop)}; use simulation",
+                ("method",),
             )
         # Upstream stations reach more than those that they feed, and ranks settle the ties.
         reach = np.linalg.inv(network.reflection) > 1e-14
@@ -112,10 +116,22 @@ def brownian_run(
     plan: Plan | None = None,
     step: float | None = None,
     corrected: bool = True,
+    verbose: bool = False,
 ) -> Run:
     """Estimate the queue lengths. Runs with one sample, plan and step share their path."""
     step = step or natural_step(network, capacity)
     path = BrownianPath(network, capacity, sample, step, corrected)
     plan = plan or Plan(min(shortest_plan(network, capacity).batch_length, 1e5 * step))
     longest = MAX_COMPLETIONS / network.size * step
-    return run_batches(path.advance, network.weights, plan, precision, longest)
+    steps, reported = 0.0, time.monotonic()
+
+    def advance(duration: float) -> Array:
+        nonlocal steps, reported
+        means = path.advance(duration)
+        steps += duration / step
+        if verbose and time.monotonic() - reported >= QUIET_SECONDS:
+            report(f"simulating: {steps / 1e6:,.1f} million Brownian steps so far")
+            reported = time.monotonic()
+        return means
+
+    return run_batches(advance, network.weights, plan, precision, longest)

@@ -51,7 +51,9 @@ def search(simulator: Simulator, goal: Goal, method: str, precision: float) -> S
     if network.whole.any():
         if method == "stochastic-approximation":
             raise InputError(
-                "stochastic-approximation needs continuous capacity; for whole servers use auto",
+                "stochastic-approximation needs continuous capacity, but "
+                f"{network.names[network.whole.argmax()]} has whole servers (a server_rate); "
+                "use auto, or any other method",
                 ("method",),
             )
         steps.append(first_phase(network, goal, SimulatedQueues(simulator, precision)))

@@ -136,11 +136,20 @@ class Network:
     @cached_property
     def flow_order(self) -> tuple[int, ...] | None:
         """The stations with each after all that feed it, or None if there is feedback."""
-        feeders = {j: np.flatnonzero(self.routing[:, j]).tolist() for j in range(self.size)}
+        return None if self.feedback_loop else tuple(self._sorter().static_order())
+
+    @cached_property
+    def feedback_loop(self) -> tuple[str, ...]:
+        """One route that leads from a station back to itself, or nothing if there is none."""
         try:
-            return tuple(TopologicalSorter(feeders).static_order())
-        except CycleError:
-            return None
+            self._sorter().prepare()
+        except CycleError as error:
+            return tuple(self.names[i] for i in error.args[1])
+        return ()
+
+    def _sorter(self) -> "TopologicalSorter[int]":
+        feeders = {j: np.flatnonzero(self.routing[:, j]).tolist() for j in range(self.size)}
+        return TopologicalSorter(feeders)
 
     @cached_property
     def ranks(self) -> NDArray[np.int64]:

@@ -17,6 +17,8 @@ from queuewise.capacity.streams import Sample
 from queuewise.core.errors import InputError, check_choice, check_limit
 
 EVALUATE_METHODS = ("simulation", "brownian", "product-form")
+#: Below this utilisation, the heavy-traffic approximation comes with a warning.
+_HEAVY_TRAFFIC = 0.8
 
 
 class Score(NamedTuple):
@@ -142,8 +144,14 @@ def evaluate(
     if method == "simulation":
         score = simulated_score(simulator, capacity, precision)
     elif method == "brownian":
-        run = brownian_run(network, capacity, Sample(seed), precision=precision)
+        run = brownian_run(network, capacity, Sample(seed), precision=precision, verbose=True)
         score = Score(np.maximum(run.queue_lengths, 0), run)
+        loads = network.rates / capacity
+        if loads.min() < _HEAVY_TRAFFIC:
+            warnings += (
+                f"The Brownian model assumes heavy traffic, but {network.names[loads.argmin()]} "
+                f"is only {loads.min():.0%} busy. Check the answer by simulation.",
+            )
         if np.any(network.servers(capacity) > 1):
             warnings += ("The Brownian model treats several servers as one fast server.",)
     else:
