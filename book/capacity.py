@@ -23,9 +23,9 @@
 #
 # - The fixed point is typically {glue:text}`fixed_median` from the optimum, and at worst
 #   {glue:text}`fixed_worst`. The classical allocation is up to {glue:text}`product_worst` from it.
-# - The classical formula is a worse forecaster than it is a planner: real queues are up to
-#   {glue:text}`prediction_worst` longer than it predicts.
-# - A search that reads the gradient off a single simulation ends {glue:text}`auto_gap` from the
+# - The classical formula is a worse forecaster than it is a planner: real queues differ from its
+#   prediction by {glue:text}`prediction_least` to {glue:text}`prediction_worst`.
+# - A search that reads the gradient off each simulation ends {glue:text}`auto_gap` from the
 #   optimum on our test case, and has no step size to tune. It is what `queuewise solve` runs.
 
 # %% tags=["parameters"]
@@ -35,16 +35,19 @@ variabilities: int = 6  # How many of the patterns of variability Figure 3 uses.
 precision: float = 0.02  # Relative half-width of the runs that score an allocation or feed the fixed point. Range: 0.002 to 0.1.
 second_phase_steps: int = 3  # Most Kiefer-Wolfowitz steps after the fixed point in Figure 3. Range: 1 to 100.
 brownian_steps: int = 500000  # Time steps in each Brownian path. Range: 20000 to 100000000.
-starts: int = 8  # Random starts of the fixed point and the sample-path search in Table 2. Range: 2 to 200.
+starts: int = 6  # Random starts of the fixed point and the sample-path search in Table 2. Range: 2 to 200.
 trials: int = 3  # Random starts of Kiefer-Wolfowitz in Tables 1 and 2. Range: 2 to 200.
 loose: float = 0.2  # The loose stopping width of Table 1; the paper has 0.05. Range: 0.002 to 0.5.
 tight: float = 0.06  # The tight stopping width of Table 1; the paper has 0.005. Range: 0.002 to 0.5.
-max_iterations: int = 25  # Most Kiefer-Wolfowitz iterations in Tables 1 and 2. Range: 1 to 1000.
-reference_gap: float = 0.0001  # Expected gap of the reference optimum in the tables and the race. Range: 0.000005 to 0.01.
+max_iterations: int = 25  # Most Kiefer-Wolfowitz iterations in Tables 1 and 2; the paper has 25. Range: 1 to 1000.
+search_gap: float = 0.0005  # Expected gap at which the sample-path search stops in Figure 3, Table 2 and the race; `solve` has 0.0005. Range: 0.00001 to 0.1.
+reference_gap: float = 0.0001  # Expected gap of the reference optimum in the tables and the race. Range: 0.000005 to 0.1.
 race_trials: int = 4  # Runs of each method in the race. Range: 2 to 100.
-race_work: float = 1.2e8  # Simulated services allowed to each run in the race. Range: 5000000 to 100000000000.
-gains: list[float] = [0.1, 0.3, 1.0]  # Step sizes tried for Kiefer-Wolfowitz in the race. Range: 0.001 to 100.
-own_precision: float = 0.03  # Relative half-width of the scores on your own system. Range: 0.001 to 0.2.
+race_work: float = 1.0e8  # Simulated services allowed to each run in the race. Range: 5000000 to 100000000000.
+gains: list[float] = [0.1, 0.3]  # Step sizes tried in the race for Kiefer-Wolfowitz on independent runs. Range: 0.001 to 100.
+common_gains: list[float] = [0.3, 1.0]  # Those tried with common random numbers, where less noise allows longer steps. Range: 0.001 to 100.
+example_methods: int = 5  # How many methods are compared on the example. A model of your own gets all that apply. Range: 1 to 5.
+own_precision: float = 0.04  # Relative half-width of the scores on your own system. Range: 0.001 to 0.2.
 
 # %% tags=["setup", "hide-input"]
 import matplotlib.pyplot as plt
@@ -175,8 +178,8 @@ page.check(f"On three exponential queues in series with weights 1, 1 and 4, the 
 #
 # Why not jump straight to $x_i' \propto w_i\,\mathbb{E}Z_i/c_i$, the *undamped* step of the paper's equation (6)? Try it under product
 # form, where $x_i' \propto w_i\gamma_i/(c_i x_i)$. Too much slack becomes too little, and two steps
-# lead back to the start, for ever. Equation {eq}`capacity-eq-step` is the geometric mean of the two, and
-# lands on the optimum at once.
+# lead back to the start, for ever. Equation {eq}`capacity-eq-step` is the geometric mean of that jump and
+# the present slack, and lands on the optimum at once.
 #
 # The fixed point is not the optimum in general. At the optimum the marginal gains
 # $-\partial z/\partial\beta_i$ are proportional to the costs $c_i$, and
@@ -229,12 +232,12 @@ page.check(f"On three exponential queues in series with weights 1, 1 and 4, the 
 # $$ (capacity-eq-covariance)
 #
 # In a *tree*, every station but the root, station 1, is fed by just one other. There
-# {eq}`capacity-eq-covariance` is the paper's equation (18).
+# {eq}`capacity-eq-covariance` is the paper's equation (18) and the display that follows it.
 #
 # ### Computing with it
 #
-# Plain Euler steps of length $\Delta$ miss the visits to zero between grid points, and so understate the queues by
-# about $\sqrt{\Delta}$. Our evaluator draws the lowest point of the Brownian bridge within each step, which is exact
+# Plain Euler steps of length $\Delta$ miss the visits to zero between grid points, and so understate the queues in
+# proportion to $\sqrt{\Delta}$. Our evaluator draws the lowest point of the Brownian bridge within each step, which is exact
 # at the root, and extrapolates from steps $\Delta$ and $2\Delta$ to cancel the leading error further down.
 # Harrison's tandem, with drift $(-1, 0)$ and identity covariance, has known means $1/2$ and $3/4$.
 
@@ -417,7 +420,7 @@ page.reconstructed("Figure 1", note="The paper's figure is an illustration; ours
 # times are two-stage Coxian (an exponential stage, sometimes followed by a second), and there are three kinds of weights. The
 # text gives no rates, weights or variabilities, so the numbers are ours. We fixed them before running anything, with the load
 # costing about 80% of the budget. The weights of the three tiers are *unit* (1, 1, 1), *decreasing* (3, 2, 1) or *increasing*
-# (1, 3, 8). The last is the paper's "non-convex" kind.
+# (1, 3, 8). The last stands for the paper's arbitrary, "non-convex" weights.
 
 # %% tags=["hide-input"]
 patterns = list(inputs.VARIABILITIES)[:variabilities]
@@ -437,7 +440,7 @@ page.table(pd.DataFrame([(name, *map(float, inputs.VARIABILITIES[name])) for nam
 settings = [(n, w, v) for n in inputs.LAYOUTS for w in inputs.WEIGHTS for v in patterns]
 tasks = [
     {"setting": setting, "precision": precision, "steps": second_phase_steps,
-     "seed": runs.task_seed(seed, 3, index)}
+     "tolerance": search_gap, "seed": runs.task_seed(seed, 3, index)}
     for index, setting in enumerate(settings)
 ]
 quality = pd.DataFrame(sweep(runs.fixed_point_quality, tasks, "Figure 3"))
@@ -470,7 +473,7 @@ page.value("fixed_median", fixed.median(), ".1%")
 page.value("fixed_worst", fixed.max(), ".1%")
 page.value("product_worst", quality["product form"].max(), ".0%")
 page.value("product_best", abs(quality["product form"]).min(), ".1%")
-page.value("prediction_worst", quality.prediction.max(), ".0%")
+page.value("prediction_worst", quality.prediction.max(), "+.0%")
 page.value("prediction_least", quality.prediction.min(), "+.0%")
 page.value("fixed_iterations", quality.iterations.mean(), ".1f")
 page.value("unsettled", int((~quality.converged).sum()))
@@ -516,8 +519,8 @@ page.table(quality[["network", "weights", "variability"]].assign(**{column: [wit
 #
 # Kiefer-Wolfowitz starts from random allocations of the feedforward network, with increasing weights and bursty arrivals.
 # Every run has its own random numbers, and stops at a relative half-width that is *loose*, *tight*, or falls from one to the other
-# *geometrically* over 20 iterations. Ours are {glue:text}`loose` and {glue:text}`tight`, against the paper's 0.05 and 0.005. Halving a width
-# quadruples the work, so only the `paper` profile uses the paper's.
+# *geometrically* over 20 iterations. Ours are {glue:text}`loose` and {glue:text}`tight`, against the paper's 0.05 and 0.005 (which it calls widths, and we read as half-widths).
+# Halving one quadruples the work, so only the `paper` profile uses the paper's. A trial gets at most {glue:text}`max_iterations` iterations; the paper allows 25.
 #
 # Two further choices are ours. A trial has *converged* when two steps running move no slack by more than 5%. And the starts are uniform among the allocations
 # that give each station at least a third of an equal share of the spare budget, because runs near the boundary take almost for ever.
@@ -526,7 +529,7 @@ page.table(quality[["network", "weights", "variability"]].assign(**{column: [wit
 setting, schedules = inputs.TABLE_SETTING, table_schedules(loose, tight)
 trial_seeds = [runs.task_seed(seed, 1, k) for k in range(max(starts, trials))]
 descents = sweep(runs.descent_trial, [{"setting": setting, "schedule": schedule, "iterations": max_iterations, "seed": s} for schedule in schedules.values() for s in trial_seeds[:trials]], "Table 1")
-phases = sweep(runs.two_phase_trial, [{"setting": setting, "precision": precision, "schedule": schedules["geometric"] if k < trials else None, "iterations": max_iterations, "seed": s} for k, s in enumerate(trial_seeds)], "Table 2")
+phases = sweep(runs.two_phase_trial, [{"setting": setting, "precision": precision, "schedule": schedules["geometric"] if k < trials else None, "iterations": max_iterations, "tolerance": search_gap, "seed": s} for k, s in enumerate(trial_seeds)], "Table 2")
 table_best, race_best = sweep(runs.reference_optimum, [{"setting": s, "tolerance": reference_gap, "seed": runs.task_seed(seed, 0)} for s in (setting, inputs.RACE_SETTING)], "Reference optima")
 
 ends = {name: descents[k * trials : (k + 1) * trials] for k, name in enumerate(schedules)}
@@ -539,6 +542,7 @@ table_objective = scored[0][0]
 
 page.value("loose", loose, "g")
 page.value("tight", tight, "g")
+page.value("max_iterations", max_iterations)
 printed = page.published("table-1").set_index("method")
 page.table(
     pd.DataFrame([{
@@ -552,7 +556,7 @@ page.table(
     formats={"iterations": ".1f", "paper's iterations": ".2f", "simulated time": ".2e", "paper's time": ".2e"})
 page.value("fixed_precision", precision, "g")
 cost = {name: rows.time.mean() for name, rows in ends.items()}
-page.reconstructed("Table 1", note=f"Our own network and constants, with {trials} trials and widths of {loose:g} and {tight:g}.", claims={
+page.reconstructed("Table 1", note=f"Our own network and constants, with {trials} trials of at most {max_iterations} iterations, and widths of {loose:g} and {tight:g}.", claims={
     "simulated time rises from the loose schedule through the geometric to the tight": cost["loose"] < cost["geometric"] < cost["tight"],
     "more trials converge under the tight schedule than the loose": ends["tight"].converged.sum() > ends["loose"].converged.sum(),
     "the fixed point needs fewer iterations than any schedule": all(ends["fixed point"].iterations.mean() < ends[name].iterations.mean() for name in schedules),
@@ -565,7 +569,7 @@ page.reconstructed("Table 1", note=f"Our own network and constants, with {trials
 #
 # ### Table 2: one optimum or several?
 #
-# The paper runs both phases from 20 random starts. The first always ends at one point, and the second at one of two, which it reads as two local optima.
+# The paper runs both phases from 20 random starts. The first always ends at one point, and the second at one of two, which it reads as two local optima. Two of its trials did not converge.
 
 # %% tags=["hide-input"]
 printed = page.published("table-2")
@@ -601,7 +605,7 @@ page.reconstructed("Table 2", note=f"Our own network. The paper's best solution 
 
 # %% [markdown]
 # Our two-phase trials also end in different places, with slacks up to {glue:text}`two_phase_scatter` from their mean. But a
-# noisy search scatters even around a single optimum. The sample-path search controls its noise, and from starts all over the feasible set it ends within
+# noisy search scatters even around a single optimum, and with few trials and loose widths, even its gain over the fixed point is partly luck. The sample-path search controls its noise, and from starts all over the feasible set it ends within
 # {glue:text}`path_scatter` of one point, with a gap of at most {glue:text}`path_worst`. So on this network {glue:text}`optima`. That does not settle the matter for the paper's network, whose
 # inputs we lack.
 #
@@ -623,7 +627,7 @@ page.value("overspend_gain", with_interval(-richer.mean, richer.ci95, ".1%"))
 #    {glue:text}`other_spend`, where the budget is 10 and rounding explains at most 0.03. Unless that is a misprint, its gain of {glue:text}`printed_gain` is not like for like.
 #    On our network, the same overspend alone lowers the objective by {glue:text}`overspend_gain`.
 # 2. **The product form's gap.** The paper reports 75% to 350%. On our settings, the allocation's gap is {glue:text}`product_best` to {glue:text}`product_worst`,
-#    while real queues differ from the prediction by {glue:text}`prediction_least` to +{glue:text}`prediction_worst`. With the default settings it is the second measure that
+#    while real queues differ from the prediction by {glue:text}`prediction_least` to {glue:text}`prediction_worst`. With the default settings it is the second measure that
 #    reaches the paper's range. The paper's inputs may also simply be more extreme than ours. A prediction can fail while the allocation does not: if every
 #    $\tau_i$ is four times too low, {eq}`capacity-eq-root` is unchanged.
 # 3. **The sign of the drift.** Appendix A prints the drift of $Z$ as $+Rx$, under which the queues would grow without bound. It is $-Rx$, as in
@@ -667,7 +671,8 @@ page.value("overspend_gain", with_interval(-richer.mean, richer.ci95, ".1%"))
 # ### A race
 #
 # Every method starts from the product-form allocation of the tree, with increasing weights and bursty arrivals. Work is counted in simulated services. Kiefer-Wolfowitz gets two favours: short runs (a width of 0.1), so that many steps fit,
-# and whichever gain turns out best. We run it on independent random numbers, as in Table 1, and also on common ones.
+# and whichever of the gains tried turns out best. We run it on independent random numbers, as in Table 1 and in the two-phase entry, and also on common ones, with a quarter of the allowance.
+# Gaps are measured from a longer sample-path search on other random numbers.
 
 # %% tags=["hide-input"]
 PLAIN, COMMON = "Kiefer-Wolfowitz", "Kiefer-Wolfowitz, common numbers"
@@ -676,7 +681,7 @@ race_scoring = {"setting": inputs.RACE_SETTING, "reference": race_best, "precisi
 
 
 def race(entries, label):
-    tasks = [{"setting": inputs.RACE_SETTING, "method": method, "precision": 2 * precision, "work": allowed[method], "gain": gain, "seed": runs.task_seed(seed, 4, k)} for method, gain in entries for k in range(race_trials)]
+    tasks = [{"setting": inputs.RACE_SETTING, "method": method, "precision": 2 * precision, "tolerance": search_gap, "work": allowed[method], "gain": gain, "seed": runs.task_seed(seed, 4, k)} for method, gain in entries for k in range(race_trials)]
     paths = sweep(runs.race_entry, tasks, label)
     return {entry: paths[k * race_trials : (k + 1) * race_trials] for k, entry in enumerate(entries)}
 
@@ -687,9 +692,10 @@ def gaps_at(checkpoints, label):
     return {entry: np.array([gap.mean for gap in gaps]).reshape(race_trials, -1) for entry, (_, gaps) in zip(checkpoints, found, strict=True)}
 
 
-paths = race([(method, gain) for method in (PLAIN, COMMON) for gain in gains], "Kiefer-Wolfowitz, by gain")
+tried = {PLAIN: gains, COMMON: common_gains}
+paths = race([(method, gain) for method in tried for gain in tried[method]], "Kiefer-Wolfowitz, by gain")
 finals = gaps_at({entry: [allowed[entry[0]]] for entry in paths}, "Choosing the gain")
-best_gain = {method: min(gains, key=lambda gain: finals[method, gain].mean()) for method in (PLAIN, COMMON)}
+best_gain = {method: min(tried[method], key=lambda gain: finals[method, gain].mean()) for method in tried}
 best_gain |= {"two-phase": best_gain[PLAIN], "fixed point": 1.0, "auto": 1.0}
 paths |= race([(method, best_gain[method]) for method in ("two-phase", "fixed point", "auto")], "The other methods")
 entries = [(method, best_gain[method]) for method in ("auto", "fixed point", "two-phase", PLAIN, COMMON)]
@@ -724,16 +730,44 @@ page.table(
     pd.DataFrame([{"method": entry[0], "gain": f"{entry[1]:g}" if entry[0] not in ("auto", "fixed point") else None, "work to reach 0.5% (millions)": f"{work / 1e6:.1f}" if np.isfinite(work := work_to_reach(entry, 0.005)) else "not reached", "work in all (millions)": np.mean(spent[entry]) / 1e6, "final gap": with_interval(*mean_interval(curves[entry][:, -1]), ".2%")} for entry in entries]),
     "race", caption="The race in figures. Only `auto` and the fixed point stop by themselves. Intervals are over the runs, all scored on one sample.", formats=".1f")
 auto_gap = curves[auto][:, -1].mean()
-page.value("auto_gap", max(auto_gap, 0), ".2%")
-for name, entry in (("plain_factor", plain_entry), ("common_factor", common_entry)):
-    needed = work_to_reach(entry, 0.005)
-    page.value(name, ("" if np.isfinite(needed) else "more than ") + f"{min(needed, max(spent[entry])) / work_to_reach(auto, 0.005):.0f}")
+page.value("auto_gap", with_interval(*mean_interval(curves[auto][:, -1]), ".2%"))
 page.check("Every run of `auto` ends within 0.5% of the optimum.", curves[auto][:, -1] <= 0.005, required=False)
-page.check("Its whole search takes at most a tenth of the work that Kiefer-Wolfowitz, on independent runs, needs to get as close.", min(work_to_reach(plain_entry, max(auto_gap, FLOOR)), race_work) >= 10 * np.mean(spent[auto]), required=False)
 
 # %% [markdown]
-# To come within 0.5%, Kiefer-Wolfowitz needs {glue:text}`plain_factor` times the work of `auto` on independent runs, and {glue:text}`common_factor` times with common random numbers. These ratios rest on few runs, and `auto` goes on past 0.5% before it stops: the table gives its whole work. Common numbers cost nothing, so the library's `two-phase` and
-# `stochastic-approximation` use them. The fixed point keeps one advantage over all the others: it needs only queue lengths, and no access to the inside of a simulator. The simulator's own speed is in {doc}`benchmarks`.
+# Does `auto` need only a tenth of the work of Kiefer-Wolfowitz? That depends on the variant, and on what is counted, because `auto` passes 0.5% early and then spends most of its work on
+# making sure. Here are three ways to count.
+
+# %% tags=["hide-input"]
+whole_search = np.mean(spent[auto])
+counts = [
+    ("until within 0.5%", work_to_reach(auto, 0.005), "until within 0.5%", 0.005),
+    ("until it stops", whole_search, "until within 0.5%", 0.005),
+    ("until it stops", whole_search, "until as close as auto", max(auto_gap, FLOOR)),
+]
+
+
+def work_ratio(entry, own_work, level):
+    """The work of `entry` over that of auto: a lower bound if its allowance ran out first."""
+    if not np.isfinite(own_work):
+        return None
+    needed = work_to_reach(entry, level)
+    return f"{needed / own_work:.1f}" if np.isfinite(needed) else f"more than {np.floor(10 * max(spent[entry]) / own_work) / 10:.1f}"
+
+
+page.table(
+    pd.DataFrame([{"work of auto": ours, "work of Kiefer-Wolfowitz": theirs, "ratio, independent runs": work_ratio(plain_entry, own_work, level), "ratio, common numbers": work_ratio(common_entry, own_work, level)} for ours, own_work, theirs, level in counts]),
+    "race-ratios", caption=f"The work of Kiefer-Wolfowitz over that of `auto`. “More than” means that its allowance ran out first. The ratios are read off the mean curves of {race_trials} runs on one network, and are good to a factor of a few at best.")
+page.check("The whole search of `auto` takes at most a tenth of the work that Kiefer-Wolfowitz, on independent runs, needs to get as close.", min(work_to_reach(plain_entry, max(auto_gap, FLOOR)), race_work) >= 10 * whole_search, required=False)
+
+# %% [markdown]
+# With the default settings, the factor of ten holds against independent runs, however we count. Against common random numbers it holds only in the first row, which stops both methods with hindsight.
+# Charged for its whole search, `auto` saves far less than a factor of ten at 0.5%, and the last row leaves the question open.
+#
+# These are counts of services, and not of seconds. A run that carries the gradient needs an event list, so on a tree each of its services costs more than one of Kiefer-Wolfowitz. On the other hand,
+# Kiefer-Wolfowitz is not charged for the gains that were tried and dropped.
+#
+# Common numbers cost nothing, so the library's `two-phase` and `stochastic-approximation` use them. The fixed point keeps one advantage over all the others: it needs only queue lengths, and no access to the
+# inside of a simulator. The simulator's own speed is in {doc}`benchmarks`.
 #
 # ### A target, and whole servers
 #
@@ -776,11 +810,12 @@ result = queuewise.solve(system, seed=seed, precision=own_precision)
 page.result(result, "own")
 
 # %% [markdown] tags=["own-system"]
-# The *fall per extra unit of budget* is the slope of the objective in the budget. If a unit of weighted queue costs you more than its reciprocal, the budget is too small. Here are all the methods on the same system.
+# The *fall per extra unit of budget* is the slope of the objective in the budget. If a unit of weighted queue costs you more than its reciprocal, the budget is too small. Here are the methods side by side on the same system.
 
 # %% tags=["own-system", "hide-input"]
-compared = sweep(runs.own_system_row, [{"model": system, "method": method, "precision": own_precision, "seed": seed} for method in runs.applicable_methods(system)], "Your system")
-page.table(pd.DataFrame(compared), "own-timings", caption="The methods compared. All are scored on one sample that none of them searched on, though for different lengths.", formats={"seconds": ".1f", "± (95%)": ".2g"})
+methods, remark = runs.applicable_methods(system)
+compared = sweep(runs.own_system_row, [{"model": system, "method": method, "precision": own_precision, "seed": seed} for method in (methods if model else methods[:example_methods])], "Your system")
+page.table(pd.DataFrame(compared), "own-timings", caption=f"The methods compared. Simulated scores come from one sample that none of them searched on, though from different lengths of it. {remark}", formats={"seconds": ".1f", "± (95%)": ".2g"})
 
 # %% [markdown]
 # To run this comparison on a file of yours, name it as `model`. {doc}`reference/parameters` lists the chapter's other parameters, and {doc}`guides/rerun` explains reruns.

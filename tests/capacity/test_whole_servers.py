@@ -3,11 +3,13 @@ from itertools import product
 import numpy as np
 import pytest
 
-from queuewise.capacity import CapacityModel, solve
+from queuewise.capacity import SOLVE_METHODS, CapacityModel, solve
+from queuewise.capacity.experiments import applicable_methods
 from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import Plan
 from queuewise.capacity.product_form import jackson_queue_lengths
 from queuewise.capacity.simulation import Simulator
+from queuewise.core.errors import InputError
 
 
 def office(arrival_scv=1, **goal):
@@ -81,3 +83,15 @@ def test_a_huge_budget_is_left_unspent_once_nobody_waits():
     result = solve(office(budget=1e9))
     assert result.spend < 100
     assert result.objective == pytest.approx(2 + 2 * 1.6 / 0.7 + 0.8 / 0.5)
+
+
+def test_stochastic_approximation_is_refused_and_left_out_of_the_comparison(shop):
+    mixed = shop.replace(
+        stations=shop.stations | {"back": shop.stations["back"].replace(server_rate=0.5)}
+    )
+    with pytest.raises(InputError, match="back has whole servers"):
+        solve(mixed, "stochastic-approximation")
+    methods, remark = applicable_methods(mixed)
+    assert methods == ["auto", "two-phase", "fixed-point", "product-form"]
+    assert "left out" in remark
+    assert applicable_methods(shop) == (list(SOLVE_METHODS), "")

@@ -66,14 +66,16 @@ def gaps_to(
     return base.objective, [gaps[capacity.tobytes()] for capacity in allocations]
 
 
-def fixed_point_quality(setting: Setting, precision: float, steps: int, seed: int) -> Row:
+def fixed_point_quality(
+    setting: Setting, precision: float, steps: int, tolerance: float, seed: int
+) -> Row:
     """One point of Figure 3: the fixed point, the product form and the two-phase answer, scored."""
     simulator, goal = prepared(setting, seed)
     network = simulator.network
     first = fixed_point(network, goal, SimulatedQueues(simulator, precision))
     schedule = Schedule(5 * precision, 2 * precision, max(steps, 2))
     second = kiefer_wolfowitz(simulator, first.capacity, schedule, max_iterations=steps)
-    best = sample_path_descent(simulator, first.capacity)
+    best = sample_path_descent(simulator, first.capacity, tolerance=tolerance)
     product_form = product_form_allocation(network, goal)
     base = simulator.run(best.capacity, SCORING, precision=precision)
     runs = {
@@ -115,7 +117,12 @@ def descent_trial(setting: Setting, schedule: Schedule, iterations: int, seed: i
 
 
 def two_phase_trial(
-    setting: Setting, precision: float, schedule: Schedule | None, iterations: int, seed: int
+    setting: Setting,
+    precision: float,
+    schedule: Schedule | None,
+    iterations: int,
+    tolerance: float,
+    seed: int,
 ) -> dict[str, Row]:
     """One trial of Table 2, from the start that :func:`descent_trial` has with the same seed.
 
@@ -128,7 +135,8 @@ def two_phase_trial(
     if schedule is not None:
         rows["two-phase"] = _descend(simulator, first.capacity, schedule, iterations)
     alone = Simulator(simulator.network, task_seed(seed, 0))
-    return rows | {"sample path": _record(alone, sample_path_descent(alone, start))}
+    found = sample_path_descent(alone, start, tolerance=tolerance)
+    return rows | {"sample path": _record(alone, found)}
 
 
 class _WorkSpent(Exception):
@@ -136,7 +144,13 @@ class _WorkSpent(Exception):
 
 
 def race_entry(
-    setting: Setting, method: str, precision: float, work: float, gain: float, seed: int
+    setting: Setting,
+    method: str,
+    precision: float,
+    tolerance: float,
+    work: float,
+    gain: float,
+    seed: int,
 ) -> list[tuple[int, Array]]:
     """Return one method's iterates, each with the services simulated so far, up to ``work``."""
     simulator, goal = prepared(setting, seed)
@@ -151,7 +165,8 @@ def race_entry(
 
     try:
         if method == "auto":
-            sample_path_descent(simulator, rough_start(simulator, goal, observe), observe=observe)
+            start = rough_start(simulator, goal, observe)
+            sample_path_descent(simulator, start, tolerance=tolerance, observe=observe)
             return iterates
         if method in ("fixed point", "two-phase"):
             oracle = SimulatedQueues(simulator, precision)
@@ -192,7 +207,15 @@ def own_system_row(model: CapacityModel, method: str, precision: float, seed: in
     }
 
 
-def applicable_methods(model: CapacityModel) -> list[str]:
-    """Return the methods that can solve a model: gradient steps need continuous capacity."""
-    whole = Network.of(model).whole.any()
-    return [m for m in SOLVE_METHODS if not (whole and m == "stochastic-approximation")]
+def applicable_methods(model: CapacityModel) -> tuple[list[str], str]:
+    """Return the methods that can solve a model, and a remark on any that cannot, or coincide."""
+    network = Network.of(model)
+    methods, remark = list(SOLVE_METHODS), ""
+    if network.whole.any():
+        methods.remove("stochastic-approximation")
+        remark = "`stochastic-approximation` is left out, because it cannot move whole servers."
+    if network.is_jackson:
+        remark += " All times are exponential, so the product form is exact, and so are the scores."
+    elif network.whole.any():
+        remark += " The second phase of `two-phase` is here a local search over the servers."
+    return methods, remark.strip()
