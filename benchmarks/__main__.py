@@ -34,7 +34,15 @@ def probe(what: str, chapter: str, index: int = 0, **environment: str) -> dict[s
     """Make one measurement in a fresh process."""
     with tempfile.TemporaryDirectory() as scratch:
         outcome = Path(scratch) / "outcome.json"  # not stdout, which peers print to
-        command = [sys.executable, "-m", "benchmarks.probe", what, chapter, str(index), str(outcome)]
+        command = [
+            sys.executable,
+            "-m",
+            "benchmarks.probe",
+            what,
+            chapter,
+            str(index),
+            str(outcome),
+        ]
         env = os.environ | ONE_THREAD | environment
         subprocess.run(command, env=env, stdout=subprocess.DEVNULL, check=True)
         return json.loads(outcome.read_text())

@@ -130,7 +130,8 @@ SURVEY = """async () => {
     width: document.documentElement.scrollWidth,
     formulas: all("mjx-container").length,
     // MathJax shows an unknown macro in red, and does not count it as an error.
-    errors: all("mjx-merror, [data-mjx-error], mjx-container [mathcolor=red]").map((e) => e.textContent),
+    errors: all("mjx-merror, [data-mjx-error], mjx-container [mathcolor=red]")
+      .map((e) => e.textContent),
     images: all("img").filter((e) => !e.naturalWidth || !e.alt).map((e) => e.src.slice(0, 99)),
     prose: prose.textContent,
     links: all("a[href]").map((e) => e.href),

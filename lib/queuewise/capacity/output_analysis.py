@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuewise.capacity.network import Array, Network
-from queuewise.core.statistics import Estimate, mean_interval
+from queuewise.core.statistics import Estimate, mean_interval, ratio_interval
 
 BATCHES = 32
 _SPANS_IN_A_BATCH = 50
@@ -77,9 +77,8 @@ class Run:
 
     def gap_to(self, reference: "Run") -> Estimate:
         """Return the relative excess over a run on the same sample and plan."""
-        ratio = self.objective.mean / reference.objective.mean
-        residuals = (self.scores - ratio * reference.scores) / reference.objective.mean
-        return Estimate(ratio - 1, mean_interval(residuals).ci95)
+        ratio, width = ratio_interval(self.scores, reference.scores)
+        return Estimate(ratio - 1, width)
 
 
 def shortest_plan(network: Network, capacity: Array) -> Plan:

@@ -17,7 +17,7 @@ from numba import njit
 
 from queuewise.core.errors import InputError
 from queuewise.core.progress import progress
-from queuewise.core.statistics import Estimate, mean_interval
+from queuewise.core.statistics import Estimate, ratio_interval
 from queuewise.speed_scaling.evaluation import effort_costs
 from queuewise.speed_scaling.limits import MAX_QUEUE
 from queuewise.speed_scaling.policy import Policy, cheapest_queue, joining_cost
@@ -103,9 +103,7 @@ def _run(plan: StaticPlan, policy: Policy, seed: int, precision: float, by_savin
         count = _BATCHES - len(sums)
         sums = np.vstack([sums, *(batch(length) for _ in progress(range(count), "batches", count))])
         events += count * length
-        totals = sums[:, _SAVING if by_saving else _COST]
-        rate = totals.sum() / sums[:, _TIME].sum()
-        spread = mean_interval((totals - rate * sums[:, _TIME]) / sums[:, _TIME].mean()).ci95
+        rate, spread = ratio_interval(sums[:, _SAVING if by_saving else _COST], sums[:, _TIME])
         cost = Estimate(float(plan.cost - rate if by_saving else rate), spread)
         if cost.ci95 <= precision * cost.mean or 2 * length > most:
             break
