@@ -13,10 +13,11 @@ import numpy as np
 from benchmarks.harness import MissingPeer, Race, Ratio, Workload, timed
 from queuewise.capacity import CapacityModel, Station, solve
 from queuewise.capacity.experiments_inputs import chapter_model
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import BATCHES, Plan, Run
 from queuewise.capacity.simulation import Simulator
 from queuewise.capacity.streams import Sample, block_size, open_streams
+from queuewise.core.arrays import Floats
 from queuewise.core.distributions import Distribution
 
 LOAD = 0.8
@@ -180,7 +181,7 @@ def against_drawing_alone(feedback: float = 0) -> Race:
     def draw() -> int:
         drawn = 0
         for i, streams in enumerate(open_streams(network, Sample(0))):
-            rates: Array = np.array([network.external[i], network.rates[i], network.rates[i]])
+            rates: Floats = np.array([network.external[i], network.rates[i], network.rates[i]])
             for stream, rate in zip(streams, rates, strict=True):
                 if stream is not None:
                     blocks = math.ceil(rate * duration / block_size(network))

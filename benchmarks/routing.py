@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import MissingPeer, Race, Ratio, Workload, timed
+from queuewise.core.arrays import Floats, Integers
 from queuewise.routing import RoutingModel, heuristic_routing, solve
 from queuewise.routing.aql import aql
 from queuewise.routing.instances import random_network
 from queuewise.routing.mva import exact_throughput
-from queuewise.routing.network import Floats, Integers
 from queuewise.routing.schweitzer import bard_schweitzer
 
 # Octave's package prints deprecation warnings as it loads, so a first call stays outside the clock.

@@ -18,9 +18,10 @@ import numpy as np
 from numba import njit
 
 from queuewise.capacity.limits import MAX_COMPLETIONS
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import Plan, Run, run_batches, shortest_plan
 from queuewise.capacity.streams import Sample
+from queuewise.core.arrays import Floats
 from queuewise.core.draws import exponentials
 from queuewise.core.errors import InputError
 from queuewise.core.progress import QUIET_SECONDS, report
@@ -30,18 +31,20 @@ _STEP_IN_SPANS = 0.025
 _DRAWS_AT_ONCE = 2**15
 
 
-def drift(network: Network, capacity: Array) -> Array:
+def drift(network: Network, capacity: Floats) -> Floats:
     """Return the drift of the queues while none is empty, −Rx."""
     return -network.reflection @ (capacity - network.rates)
 
 
-def upstream_totals(network: Network, queues: Array) -> Array:
+def upstream_totals(network: Network, queues: Floats) -> Floats:
     """Return h: the mean number of jobs at each station, or upstream and bound for it."""
     return np.linalg.solve(network.reflection, queues).astype(float)
 
 
 @njit(cache=True)
-def _reflect(queues: Array, moves: Array, depths: Array, variances: Array, routing: Array) -> Array:
+def _reflect(
+    queues: Floats, moves: Floats, depths: Floats, variances: Floats, routing: Floats
+) -> Floats:
     """Step the queues, which are in flow order, and return their means at the steps' ends."""
     size = queues.size
     totals, idled = np.zeros(size), np.zeros(size)
@@ -63,7 +66,7 @@ class BrownianPath:
     """One path from an empty network. Without ``corrected`` it takes plain Euler steps."""
 
     def __init__(
-        self, network: Network, capacity: Array, sample: Sample, step: float, corrected: bool
+        self, network: Network, capacity: Floats, sample: Sample, step: float, corrected: bool
     ) -> None:
         if network.feedback_loop:
             raise InputError(
@@ -83,7 +86,7 @@ class BrownianPath:
         self._fine, self._coarse = np.zeros(network.size), np.zeros(network.size)
         self._rng, self._step, self._corrected = sample.generator(), step, corrected
 
-    def advance(self, duration: float) -> Array:
+    def advance(self, duration: float) -> Floats:
         """Run on, and return the mean queue lengths meanwhile."""
         size, pairs = self._fine.size, duration / self._step / 2
         blocks = math.ceil(2 * pairs * size / _DRAWS_AT_ONCE)
@@ -99,7 +102,7 @@ class BrownianPath:
         return means
 
 
-def natural_step(network: Network, capacity: Array) -> float:
+def natural_step(network: Network, capacity: Floats) -> float:
     """Return a step that resolves every station, unless one is far quicker than the slowest."""
     spans = network.workload_variance / (capacity - network.rates) ** 2
     if not spans.any():
@@ -109,7 +112,7 @@ def natural_step(network: Network, capacity: Array) -> float:
 
 def brownian_run(
     network: Network,
-    capacity: Array,
+    capacity: Floats,
     sample: Sample,
     *,
     precision: float | None = None,
@@ -125,7 +128,7 @@ def brownian_run(
     longest = MAX_COMPLETIONS / network.size * step
     steps, reported = 0.0, time.monotonic()
 
-    def advance(duration: float) -> Array:
+    def advance(duration: float) -> Floats:
         nonlocal steps, reported
         means = path.advance(duration)
         steps += duration / step

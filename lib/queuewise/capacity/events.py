@@ -12,12 +12,10 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.streams import Sample, block_size, open_streams
-
-Integers = NDArray[np.int64]
+from queuewise.core.arrays import Floats, Integers
 
 #: Clocks restart from 0 after about this many services, which keeps them accurate.
 _WINDOW_COMPLETIONS = 2**20
@@ -50,21 +48,21 @@ def _rebuild(tree: Integers, bits: Integers) -> None:
 @njit(cache=True, error_model="numpy")
 def _run(
     end: float,
-    times: Array,
+    times: Floats,
     bits: Integers,
     tree: Integers,
     owner: Integers,
     idle: Integers,
     stations: Integers,
-    pace: Array,
+    pace: Floats,
     successors: Integers,
-    thresholds: Array,
-    draws: Array,
+    thresholds: Floats,
+    draws: Floats,
     used: Integers,
-    waited: Array,
-    weights: Array,
-    chains: Array,
-    exposure: Array,
+    waited: Floats,
+    weights: Floats,
+    chains: Floats,
+    exposure: Floats,
 ) -> tuple[bool, int]:
     """Run until ``end`` or until a stream needs refilling. Return which, and the completions."""
     size, block, tracked = pace.size, draws.shape[2], exposure.size
@@ -138,7 +136,7 @@ class EventPath:
     """One sample path from an empty network. It equals the Lindley path where both apply."""
 
     def __init__(
-        self, network: Network, capacity: Array, sample: Sample, gradient: bool = False
+        self, network: Network, capacity: Floats, sample: Sample, gradient: bool = False
     ) -> None:
         self.completions = 0
         self._network, self._capacity = network, capacity
@@ -171,7 +169,7 @@ class EventPath:
         self._times[sources] = self._draws[sources, _GAPS, 0]
         self._used[sources, _GAPS] = 1
 
-    def advance(self, duration: float) -> Array:
+    def advance(self, duration: float) -> Floats:
         """Run on, and return the mean number waiting at each station meanwhile.
 
         With ``gradient``, the derivatives of their weighted sum in each capacity follow.

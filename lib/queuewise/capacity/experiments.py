@@ -11,11 +11,12 @@ from queuewise.capacity.goal import Goal, Search
 from queuewise.capacity.kiefer_wolfowitz import Schedule, kiefer_wolfowitz
 from queuewise.capacity.methods import SOLVE_METHODS, product_form_allocation, rough_start
 from queuewise.capacity.model import CapacityModel
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.product_form import jackson_queue_lengths, with_slack
 from queuewise.capacity.sample_path import sample_path_descent
 from queuewise.capacity.simulation import SCORING, SimulatedQueues, Simulator
 from queuewise.capacity.solving import solve
+from queuewise.core.arrays import Floats
 from queuewise.core.statistics import Estimate
 
 #: The keys of a layout, its weights and its variabilities.
@@ -34,7 +35,7 @@ def task_seed(seed: int, *key: int) -> int:
     return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1)[0])
 
 
-def random_start(network: Network, goal: Goal, seed: int) -> Array:
+def random_start(network: Network, goal: Goal, seed: int) -> Floats:
     """Draw uniformly among the allocations that give every station a third of an equal share.
 
     Nearer the boundary, one run at a load of almost 100% would cost more than all the rest.
@@ -44,7 +45,7 @@ def random_start(network: Network, goal: Goal, seed: int) -> Array:
     return with_slack(network, network.rates, shares / network.costs, goal.budget)
 
 
-def reference_optimum(setting: Setting, tolerance: float, seed: int) -> Array:
+def reference_optimum(setting: Setting, tolerance: float, seed: int) -> Floats:
     """Return the sample-path optimum, to an expected gap of ``tolerance``."""
     simulator, goal = prepared(setting, seed)
     return sample_path_descent(
@@ -53,7 +54,7 @@ def reference_optimum(setting: Setting, tolerance: float, seed: int) -> Array:
 
 
 def gaps_to(
-    setting: Setting, reference: Array, allocations: list[Array], precision: float, seed: int
+    setting: Setting, reference: Floats, allocations: list[Floats], precision: float, seed: int
 ) -> tuple[Estimate, list[Estimate]]:
     """Return the objective of ``reference``, and each allocation's gap to it on the same sample."""
     simulator, _ = prepared(setting, seed)
@@ -103,7 +104,7 @@ def _record(simulator: Simulator, found: Search) -> Row:
     return found._asdict() | {"completions": simulator.completions, "time": simulated_time}
 
 
-def _descend(simulator: Simulator, start: Array, schedule: Schedule, iterations: int) -> Row:
+def _descend(simulator: Simulator, start: Floats, schedule: Schedule, iterations: int) -> Row:
     found = kiefer_wolfowitz(
         simulator, start, schedule, common_numbers=False, tolerance=0.05, max_iterations=iterations
     )
@@ -151,14 +152,14 @@ def race_entry(
     work: float,
     gain: float,
     seed: int,
-) -> list[tuple[int, Array]]:
+) -> list[tuple[int, Floats]]:
     """Return one method's iterates, each with the services simulated so far, up to ``work``."""
     simulator, goal = prepared(setting, seed)
     network = simulator.network
     start = product_form_allocation(network, goal)
     iterates = [(0, start)]
 
-    def observe(capacity: Array) -> None:
+    def observe(capacity: Floats) -> None:
         iterates.append((simulator.completions, capacity))
         if simulator.completions >= work:
             raise _WorkSpent
@@ -187,7 +188,7 @@ def race_entry(
     return iterates
 
 
-def iterate_at(iterates: list[tuple[int, Array]], work: float) -> Array:
+def iterate_at(iterates: list[tuple[int, Floats]], work: float) -> Floats:
     """Return the answer that a method would give if it were stopped after ``work`` services."""
     return [capacity for spent, capacity in iterates if spent <= work][-1]
 

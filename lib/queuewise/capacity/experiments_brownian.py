@@ -10,10 +10,11 @@ from queuewise.capacity.experiments import random_start
 from queuewise.capacity.experiments_inputs import series_model
 from queuewise.capacity.fixed_point import Update, fixed_point
 from queuewise.capacity.goal import Goal
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import BATCHES, Plan, Run, queue_interval
 from queuewise.capacity.product_form import with_slack
 from queuewise.capacity.streams import Sample
+from queuewise.core.arrays import Floats
 
 Row = dict[str, Any]
 
@@ -27,14 +28,14 @@ class SeriesOnOnePath:
         self._step = 4 * natural_step(self.network, self.network.rates + spare / 3)
         self._plan, self._sample = Plan(steps * self._step / BATCHES), sample
 
-    def run(self, capacity: Array) -> Run:
+    def run(self, capacity: Floats) -> Run:
         """Return the batch means."""
         return brownian_run(self.network, capacity, self._sample, plan=self._plan, step=self._step)
 
-    def __call__(self, capacity: Array) -> Array:
+    def __call__(self, capacity: Floats) -> Floats:
         return self.run(capacity).queue_lengths
 
-    def limit(self) -> Array:
+    def limit(self) -> Floats:
         """Return the fixed point's capacities."""
         return fixed_point(self.network, self.goal, self, tolerance=1e-4).capacity
 
@@ -59,7 +60,7 @@ def shape_of_h(steps: int, seed: int) -> Row:
     series = SeriesOnOnePath(steps, Sample(seed))
     network, centre, factors = series.network, np.full(3, 1 / 3), np.linspace(0.5, 2, 7)
 
-    def h(slack: Array) -> float:
+    def h(slack: Floats) -> float:
         return float(upstream_totals(network, series(1 + slack))[-1])
 
     queues = np.array(
@@ -123,7 +124,7 @@ def gap_at_budget(spare: float, number: int, steps: int, seed: int) -> Row:
     series = SeriesOnOnePath(steps, Sample(seed, 2 * number), spare)
     limit = series.limit()
 
-    def moved(logs: Array) -> Array:
+    def moved(logs: Floats) -> Floats:
         return with_slack(
             series.network, limit, (limit - 1) * np.exp([0, *logs]), series.goal.budget
         )

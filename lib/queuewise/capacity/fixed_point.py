@@ -11,15 +11,16 @@ from typing import Literal
 import numpy as np
 
 from queuewise.capacity.goal import Goal, Observer, Search
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.product_form import square_root_allocation, with_slack
+from queuewise.core.arrays import Floats
 
 #: Capacities → mean queue lengths, from a formula, a simulator or a measurement.
-Oracle = Callable[[Array], Array]
+Oracle = Callable[[Floats], Floats]
 Update = Literal["damped", "undamped", "safeguarded"]
 
 
-def damped_step(network: Network, capacity: Array, queues: Array, goal: Goal) -> Array:
+def damped_step(network: Network, capacity: Floats, queues: Floats, goal: Goal) -> Floats:
     """Apply equation (4) once."""
     return square_root_allocation(network, (capacity - network.rates) * queues, goal)
 
@@ -37,7 +38,7 @@ class Bisection:
         self._progress = progress
         self._low, self._high = np.full(network.size, -np.inf), np.full(network.size, np.inf)
 
-    def __call__(self, slack: Array, proposed: Array) -> Array:
+    def __call__(self, slack: Floats, proposed: Floats) -> Floats:
         """Return the shape of the next slack."""
         now, then = np.log(slack / slack[self._root]), np.log(proposed / proposed[self._root])
         # Deeper in the tree, a bracket holds only once the stations upstream have settled. One
@@ -56,7 +57,7 @@ def fixed_point(
     network: Network,
     goal: Goal,
     oracle: Oracle,
-    start: Array | None = None,
+    start: Floats | None = None,
     *,
     update: Update = "damped",
     tolerance: float = 0.01,

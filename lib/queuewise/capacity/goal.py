@@ -7,11 +7,12 @@ import numpy as np
 
 from queuewise.capacity.limits import MAX_SERVERS
 from queuewise.capacity.model import ROUNDING, CapacityModel
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import InputError, check_limit
 
 #: Called with each new allocation that a search reaches.
-Observer = Callable[[Array], object]
+Observer = Callable[[Floats], object]
 
 
 class Goal(NamedTuple):
@@ -29,12 +30,12 @@ class Goal(NamedTuple):
 class Search(NamedTuple):
     """Where a search ended, after how many iterations, and whether it had settled."""
 
-    capacity: Array
+    capacity: Floats
     iterations: int
     converged: bool
 
 
-def least_capacity(network: Network) -> Array:
+def least_capacity(network: Network) -> Floats:
     """Return the fewest whole servers that keep up, and elsewhere the load, which is too little."""
     whole, capacity = network.whole, network.rates.copy()
     servers = np.floor(capacity[whole] / network.server_rates[whole] * (1 + ROUNDING)) + 1

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from queuewise.capacity.goal import Observer, Search
-from queuewise.capacity.network import Array
 from queuewise.capacity.output_analysis import Plan, shortest_plan
 from queuewise.capacity.product_form import with_slack
 from queuewise.capacity.simulation import Simulator
+from queuewise.core.arrays import Floats
 
 
 class Schedule(NamedTuple):
@@ -44,7 +44,7 @@ def table_schedules(loose: float = 5e-2, tight: float = 5e-3) -> dict[str, Sched
 
 def kiefer_wolfowitz(
     simulator: Simulator,
-    start: Array,
+    start: Floats,
     schedule: Schedule,
     *,
     common_numbers: bool = True,

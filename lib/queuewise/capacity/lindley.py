@@ -11,12 +11,13 @@ from functools import reduce
 import numpy as np
 from numba import njit
 
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.streams import Sample, block_size, open_streams
+from queuewise.core.arrays import Floats
 
 
 @njit(cache=True)
-def _accumulate(gaps: Array, time: float) -> Array:
+def _accumulate(gaps: Floats, time: float) -> Floats:
     for k in range(gaps.size):
         time += gaps[k]
         gaps[k] = time
@@ -25,8 +26,8 @@ def _accumulate(gaps: Array, time: float) -> Array:
 
 @njit(cache=True)
 def _serve(
-    arrivals: Array, work: Array, pace: float, present: Array, window: float
-) -> tuple[Array, Array, float]:
+    arrivals: Floats, work: Floats, pace: float, present: Floats, window: float
+) -> tuple[Floats, Floats, float]:
     """Return the departures within the window, those after it, and the time spent waiting."""
     held = present.size
     departures = np.empty(held + arrivals.size)
@@ -51,7 +52,7 @@ def _serve(
 
 
 @njit(cache=True)
-def _select(times: Array, choices: Array, low: float, high: float) -> Array:
+def _select(times: Floats, choices: Floats, low: float, high: float) -> Floats:
     chosen = np.empty(times.size + 1)
     count = np.uint64(0)
     for k in range(times.size):
@@ -62,7 +63,7 @@ def _select(times: Array, choices: Array, low: float, high: float) -> Array:
 
 
 @njit(cache=True)
-def _merge(first: Array, second: Array) -> Array:
+def _merge(first: Floats, second: Floats) -> Floats:
     merged = np.empty(first.size + second.size)
     i = j = np.uint64(0)
     while i < np.uint64(first.size) and j < np.uint64(second.size):
@@ -77,7 +78,7 @@ def _merge(first: Array, second: Array) -> Array:
     return merged
 
 
-def suits_lindley(network: Network, capacity: Array) -> bool:
+def suits_lindley(network: Network, capacity: Floats) -> bool:
     """Whether the network has no feedback, and one server at each station."""
     return network.flow_order is not None and bool(np.all(network.servers(capacity) == 1))
 
@@ -85,7 +86,7 @@ def suits_lindley(network: Network, capacity: Array) -> bool:
 class LindleyPath:
     """One sample path from an empty network."""
 
-    def __init__(self, network: Network, capacity: Array, sample: Sample) -> None:
+    def __init__(self, network: Network, capacity: Floats, sample: Sample) -> None:
         self.completions = 0
         self._network = network
         self._pace = 1 / capacity
@@ -95,16 +96,16 @@ class LindleyPath:
         typical_rate = max(network.rates.mean(), network.rates.max() / 8)
         self._window = block_size(network) / typical_rate
 
-    def advance(self, duration: float) -> Array:
+    def advance(self, duration: float) -> Floats:
         """Run on, and return the mean number waiting at each station meanwhile."""
         windows = math.ceil(duration / self._window)
         return sum(self._run_window(duration / windows) for _ in range(windows)) / np.array(
             duration
         )
 
-    def _run_window(self, window: float) -> Array:
+    def _run_window(self, window: float) -> Floats:
         waited = np.zeros(self._network.size)
-        inflows: list[list[Array]] = [[] for _ in self._streams]
+        inflows: list[list[Floats]] = [[] for _ in self._streams]
         for i in self._network.flow_order or ():
             gaps, work, choices = self._streams[i]
             if gaps is not None:

@@ -5,18 +5,19 @@ import numpy as np
 from queuewise.capacity.fixed_point import Oracle, fixed_point
 from queuewise.capacity.goal import Goal, Observer, Search
 from queuewise.capacity.kiefer_wolfowitz import Schedule, kiefer_wolfowitz
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.product_form import equal_utilisation, square_root_allocation
 from queuewise.capacity.sample_path import FIRST_EFFORT, sample_path_descent
 from queuewise.capacity.simulation import SimulatedQueues, Simulator
 from queuewise.capacity.target import meet_target
 from queuewise.capacity.whole_servers import FittedQueues, discrete_fixed_point, local_search
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import InputError
 
 SOLVE_METHODS = ("auto", "two-phase", "fixed-point", "stochastic-approximation", "product-form")
 
 
-def product_form_allocation(network: Network, goal: Goal) -> Array:
+def product_form_allocation(network: Network, goal: Goal) -> Floats:
     """Return the allocation that would be best if all times were exponential."""
     if network.whole.any():
         return FittedQueues.product_form(network).optimum(goal)
@@ -36,7 +37,7 @@ def first_phase(network: Network, goal: Goal, oracle: Oracle, tolerance: float =
     return guarded._replace(iterations=plain.iterations + guarded.iterations)
 
 
-def rough_start(simulator: Simulator, goal: Goal, observe: Observer | None = None) -> Array:
+def rough_start(simulator: Simulator, goal: Goal, observe: Observer | None = None) -> Floats:
     """Return a fixed point from short runs: a start needs no more."""
     oracle = SimulatedQueues(simulator, None, effort=FIRST_EFFORT)
     return fixed_point(

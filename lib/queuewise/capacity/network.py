@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queuewise.capacity.model import CapacityModel
+from queuewise.core.arrays import Floats
 from queuewise.core.distributions import Distribution, Sampler
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +31,11 @@ class Network:
     """
 
     names: tuple[str, ...]
-    routing: Array
-    external: Array
-    weights: Array
-    costs: Array
-    server_rates: Array
+    routing: Floats
+    external: Floats
+    weights: Floats
+    costs: Floats
+    server_rates: Floats
     arrivals: tuple[Distribution, ...]
     services: tuple[Distribution, ...]
 
@@ -64,12 +63,12 @@ class Network:
         return len(self.names)
 
     @cached_property
-    def reflection(self) -> Array:
+    def reflection(self) -> Floats:
         """R = I − Pᵀ."""
         return np.eye(self.size) - self.routing.T
 
     @cached_property
-    def rates(self) -> Array:
+    def rates(self) -> Floats:
         """γ, the effective arrival rates."""
         return np.linalg.solve(self.reflection, self.external).astype(float)
 
@@ -83,25 +82,25 @@ class Network:
         """Where capacity comes in whole servers."""
         return self.server_rates > 0
 
-    def spend(self, capacity: Array) -> float:
+    def spend(self, capacity: Floats) -> float:
         """Return ⟨c, β⟩."""
         return float(self.costs @ capacity)
 
-    def servers(self, capacity: Array) -> NDArray[np.int64]:
+    def servers(self, capacity: Floats) -> NDArray[np.int64]:
         """Return the number of servers that make up each capacity."""
         return np.rint(capacity / np.where(self.whole, self.server_rates, capacity)).astype(int)
 
-    def in_service(self, capacity: Array) -> Array:
+    def in_service(self, capacity: Floats) -> Floats:
         """Return the mean number of jobs in service, which Little's law gives exactly."""
         return self.rates * self.servers(capacity) / capacity
 
     @cached_property
-    def arrival_scv(self) -> Array:
+    def arrival_scv(self) -> Floats:
         """The squared coefficients of variation of the times between external arrivals."""
         return np.array([times.variability for times in self.arrivals])
 
     @cached_property
-    def service_scv(self) -> Array:
+    def service_scv(self) -> Floats:
         """The squared coefficients of variation of the service times."""
         return np.array([times.variability for times in self.services])
 
@@ -119,7 +118,7 @@ class Network:
         return all(times.family == "exponential" for times in self.arrivals + self.services)
 
     @cached_property
-    def covariance(self) -> Array:
+    def covariance(self) -> Floats:
         """Σ, the covariance per unit time of the noise in arrivals, services and routing."""
         flows = self.rates[:, None] * self.routing
         routing_noise = np.diag(flows.sum(axis=0)) - self.routing.T @ flows
@@ -127,7 +126,7 @@ class Network:
         return np.diag(self.external * self.arrival_scv) + service_noise + routing_noise
 
     @cached_property
-    def workload_variance(self) -> Array:
+    def workload_variance(self) -> Floats:
         """Each queue's variance per unit time, over short or long spans, whichever is larger."""
         spread = np.linalg.inv(self.reflection)
         long_run = np.sum((spread @ self.covariance) * spread, axis=1)
@@ -178,7 +177,7 @@ class Network:
             ]
         )
 
-        def neighbours(chances: Array) -> tuple[tuple[int, float], ...]:
+        def neighbours(chances: Floats) -> tuple[tuple[int, float], ...]:
             linked = np.flatnonzero(chances)
             return tuple(sorted(zip(colours[linked], _rounded(chances[linked]), strict=True)))
 
@@ -194,18 +193,18 @@ class Network:
         return np.argsort(np.argsort(colours, kind="stable"))
 
     @cached_property
-    def branches(self) -> list[tuple[NDArray[np.int64], Array]]:
+    def branches(self) -> list[tuple[NDArray[np.int64], Floats]]:
         """For each station, its successors by rank, and their cumulative probabilities."""
         by_rank = np.argsort(self.ranks)
         successors = [by_rank[row[by_rank] > 0] for row in self.routing]
         return [(to, np.cumsum(row[to])) for to, row in zip(successors, self.routing, strict=True)]
 
-    def named(self, values: Array) -> dict[str, float]:
+    def named(self, values: Floats) -> dict[str, float]:
         """Label one value for each station."""
         return dict(zip(self.names, map(float, values), strict=True))
 
 
-def _rounded(values: Array) -> tuple[float, ...]:
+def _rounded(values: Floats) -> tuple[float, ...]:
     return tuple(float(f"{value:.9g}") for value in values)
 
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
+from queuewise.core.arrays import Floats
 from queuewise.core.statistics import Estimate, mean_interval, ratio_interval
 
 BATCHES = 32
@@ -21,7 +22,7 @@ _SPANS_IN_A_BATCH = 50
 _JOBS_IN_A_BATCH = 500
 
 
-def queue_interval(batch_means: Array) -> Estimate:
+def queue_interval(batch_means: Floats) -> Estimate:
     """Return Student's interval for a queue length, with the spread taken at its upper end.
 
     In heavy traffic the standard error grows as the square of the mean, so a run that happens
@@ -54,19 +55,19 @@ class Run:
         converged: False if the run was cut short of the length that it needed.
     """
 
-    batches: Array
-    gradients: Array
-    weights: Array
+    batches: Floats
+    gradients: Floats
+    weights: Floats
     plan: Plan
     converged: bool
 
     @property
-    def queue_lengths(self) -> Array:
+    def queue_lengths(self) -> Floats:
         """The mean number at each station, those in service included."""
         return self.batches.mean(axis=0)
 
     @property
-    def scores(self) -> Array:
+    def scores(self) -> Floats:
         """The objective in each batch."""
         return self.batches @ self.weights
 
@@ -81,7 +82,7 @@ class Run:
         return Estimate(ratio - 1, width)
 
 
-def shortest_plan(network: Network, capacity: Array) -> Plan:
+def shortest_plan(network: Network, capacity: Floats) -> Plan:
     """Return the shortest run whose interval can be trusted."""
     slack = capacity - network.rates
     services = (1 + network.service_scv) * network.servers(capacity) / capacity
@@ -99,8 +100,8 @@ def shortest_plan(network: Network, capacity: Array) -> Plan:
 
 
 def run_batches(
-    advance: Callable[[float], Array],
-    weights: Array,
+    advance: Callable[[float], Floats],
+    weights: Floats,
     plan: Plan,
     precision: float | None,
     longest: float,
@@ -112,7 +113,7 @@ def run_batches(
     """
     long_enough = plan.duration <= longest
     length, wanted = min(plan.batch_length, longest / plan.batches), plan.batches
-    means: list[Array] = []
+    means: list[Floats] = []
     while True:
         while wanted > 2 * BATCHES:
             if len(means) % 2:

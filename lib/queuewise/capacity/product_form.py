@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from queuewise.capacity.goal import Goal, least_capacity
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
+from queuewise.core.arrays import Floats
 
 #: The least slack, relative to the load, that survives being added to it.
 _LEAST_SLACK = 1e-12
@@ -22,7 +23,7 @@ _LEAST_SLACK = 1e-12
 _UNSPENT = 1e-13
 
 
-def with_slack(network: Network, capacity: Array, shape: Array, spend: float) -> Array:
+def with_slack(network: Network, capacity: Floats, shape: Floats, spend: float) -> Floats:
     """Keep the whole servers of ``capacity``, and share out the rest of ``spend``.
 
     The continuous stations get slack in proportion to ``shape``, which lists them alone.
@@ -37,8 +38,8 @@ def with_slack(network: Network, capacity: Array, shape: Array, spend: float) ->
 
 
 def square_root_allocation(
-    network: Network, tau: Array, goal: Goal, whole_capacity: Array | None = None
-) -> Array:
+    network: Network, tau: Floats, goal: Goal, whole_capacity: Floats | None = None
+) -> Floats:
     """Apply Lemma 1 to the continuous stations. A target refers to those stations alone."""
     free = ~network.whole
     base = np.where(free, network.rates, 0 if whole_capacity is None else whole_capacity)
@@ -49,25 +50,25 @@ def square_root_allocation(
     return with_slack(network, base, shape, spend)
 
 
-def erlang_waiting(load: ArrayLike, servers: ArrayLike) -> Array:
+def erlang_waiting(load: ArrayLike, servers: ArrayLike) -> Floats:
     """Return the mean number waiting in an M/M/m queue whose ``load`` is in busy servers."""
     a, m = np.asarray(load, dtype=float), np.asarray(servers, dtype=float)
     blocking = np.exp(m * np.log(a) - a - special.gammaln(m + 1)) / special.gammaincc(m + 1, a)
     return m * blocking / (m - a + a * blocking) * a / (m - a)
 
 
-def ample_servers(load: ArrayLike) -> Array:
+def ample_servers(load: ArrayLike) -> Floats:
     """Return a number of servers beyond which next to nobody would wait."""
     return np.floor(np.add(load, 8 * np.sqrt(load) + 12) * (1 + 1e-9))
 
 
-def jackson_queue_lengths(network: Network, capacity: Array) -> Array:
+def jackson_queue_lengths(network: Network, capacity: Floats) -> Floats:
     """Return the mean queue lengths that the network would have with exponential times."""
     busy = network.in_service(capacity)
     return busy + erlang_waiting(busy, network.servers(capacity))
 
 
-def equal_utilisation(network: Network, spend: float) -> Array:
+def equal_utilisation(network: Network, spend: float) -> Floats:
     """Return the obvious allocation: every station as nearly as possible equally busy."""
     capacity, whole = least_capacity(network), network.whole
     prices = np.where(whole, network.costs * network.server_rates, np.inf)

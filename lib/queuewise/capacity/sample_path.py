@@ -19,10 +19,11 @@ import numpy as np
 from scipy.optimize import BFGS
 
 from queuewise.capacity.goal import Observer, Search
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import Plan, Run, shortest_plan
 from queuewise.capacity.product_form import with_slack
 from queuewise.capacity.simulation import Simulator
+from queuewise.core.arrays import Floats
 
 #: A stage ends once a slack has moved by this much in logarithm, so its run length stays apt.
 _TRUST_RADIUS = 0.7
@@ -35,7 +36,7 @@ FIRST_EFFORT = 1 / 8
 class _Geometry:
     """The variables u around one allocation, and the curvature that has been learnt in them."""
 
-    def __init__(self, network: Network, centre: Array, run: Run) -> None:
+    def __init__(self, network: Network, centre: Floats, run: Run) -> None:
         self._network, self._centre, self._free = network, centre, ~network.whole
         slack = self._slack(centre)
         # Near 1 in most networks, but small where extra capacity does little, as without queueing.
@@ -44,30 +45,30 @@ class _Geometry:
         self.hessian = BFGS("damp_update", init_scale=1.0)
         self.hessian.initialize(slack.size, "hess")
 
-    def _slack(self, capacity: Array) -> Array:
+    def _slack(self, capacity: Floats) -> Floats:
         return (capacity - self._network.rates)[self._free]
 
-    def _shares(self, slack: Array) -> Array:
+    def _shares(self, slack: Floats) -> Floats:
         money = self._network.costs[self._free] * slack
         return money / money.sum()
 
-    def left_behind(self, capacity: Array) -> bool:
+    def left_behind(self, capacity: Floats) -> bool:
         """Whether ``capacity`` is too far from the centre for what is known there to hold."""
         ratios = self._slack(capacity) / self._slack(self._centre)
         return bool(np.abs(np.log(ratios)).max() > _TRUST_RADIUS)
 
-    def moved(self, capacity: Array, step: Array) -> Array:
+    def moved(self, capacity: Floats, step: Floats) -> Floats:
         """Return the allocation one ``step`` in u away, at the same spend."""
         shape = self._slack(capacity) * np.exp(step / self.scale)
         return with_slack(self._network, capacity, shape, self._network.spend(self._centre))
 
-    def gradients(self, capacity: Array, run: Run) -> Array:
+    def gradients(self, capacity: Floats, run: Run) -> Floats:
         """Return each batch's gradient in u of the objective's logarithm."""
         slack = self._slack(capacity)
         pulls = run.gradients[:, self._free] * slack / run.objective.mean
         return (pulls - np.outer(pulls.sum(axis=1), self._shares(slack))) / self.scale
 
-    def newton(self, gradients: Array) -> tuple[Array, float, float]:
+    def newton(self, gradients: Floats) -> tuple[Floats, float, float]:
         """Return Newton's step, the gain that it promises, and the gap that noise would leave."""
         values, vectors = np.linalg.eigh(self.hessian.get_matrix())
         # A short path can make a direction look flat. The floor keeps steps along it modest.
@@ -78,13 +79,13 @@ class _Geometry:
 
 
 class _Stage(NamedTuple):
-    capacity: Array
+    capacity: Floats
     improvement: float
     noise: float
 
 
 def _optimise_one_sample(
-    simulator: Simulator, geometry: _Geometry, start: Array, first: Run, sample: int, goal: float
+    simulator: Simulator, geometry: _Geometry, start: Floats, first: Run, sample: int, goal: float
 ) -> _Stage:
     """Descend until what is left to gain on this sample is less than its noise, or the goal."""
     capacity, value, gradients = start, first.objective.mean, geometry.gradients(start, first)
@@ -109,7 +110,7 @@ def _optimise_one_sample(
 
 def sample_path_descent(
     simulator: Simulator,
-    start: Array,
+    start: Floats,
     *,
     tolerance: float = 5e-4,
     observe: Observer | None = None,

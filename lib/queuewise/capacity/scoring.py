@@ -8,12 +8,13 @@ import numpy as np
 from queuewise.capacity.brownian import brownian_run
 from queuewise.capacity.limits import MAX_SERVERS
 from queuewise.capacity.model import ROUNDING, CapacityModel
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import Run, queue_interval, shortest_plan
 from queuewise.capacity.product_form import jackson_queue_lengths
 from queuewise.capacity.result import CapacityResult
 from queuewise.capacity.simulation import SCORING, Simulator
 from queuewise.capacity.streams import Sample
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import InputError, check_choice, check_limit
 
 EVALUATE_METHODS = ("simulation", "brownian", "product-form")
@@ -24,7 +25,7 @@ _HEAVY_TRAFFIC = 0.8
 class Score(NamedTuple):
     """Mean queue lengths, with the run behind them if they are simulated."""
 
-    queues: Array
+    queues: Floats
     run: Run | None = None
 
     @property
@@ -42,7 +43,7 @@ def check_settings(seed: int, precision: float) -> None:
 
 
 def simulated_score(
-    simulator: Simulator, capacity: Array, precision: float, beside: Run | None = None
+    simulator: Simulator, capacity: Floats, precision: float, beside: Run | None = None
 ) -> Score:
     """Score on random numbers that no search has seen, and on all those of a run ``beside``."""
     plan = shortest_plan(simulator.network, capacity)
@@ -52,7 +53,7 @@ def simulated_score(
     return Score(run.queue_lengths, run)
 
 
-def checked_capacity(model: CapacityModel, network: Network) -> Array:
+def checked_capacity(model: CapacityModel, network: Network) -> Floats:
     """Return the capacities that the model states, if they keep up with the load."""
     capacity = np.empty(network.size)
     check_limit("whole servers", sum(s.servers or 0 for s in model.stations.values()), MAX_SERVERS)
@@ -74,7 +75,7 @@ def checked_capacity(model: CapacityModel, network: Network) -> Array:
 def build_result(
     model: CapacityModel,
     network: Network,
-    capacity: Array,
+    capacity: Floats,
     score: Score,
     *,
     converged: bool = True,
@@ -84,7 +85,7 @@ def build_result(
 ) -> CapacityResult:
     """Assemble a result. Stations without traffic have ``idle_capacity``, or else none."""
 
-    def by_station(values: Array) -> dict[str, float]:
+    def by_station(values: Floats) -> dict[str, float]:
         return dict.fromkeys(model.stations, 0.0) | network.named(values)
 
     idle = [name for name in model.stations if name not in network.names]

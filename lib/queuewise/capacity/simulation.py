@@ -7,9 +7,10 @@ import numpy as np
 from queuewise.capacity.events import EventPath
 from queuewise.capacity.limits import MAX_COMPLETIONS
 from queuewise.capacity.lindley import LindleyPath, suits_lindley
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import Plan, Run, run_batches, shortest_plan
 from queuewise.capacity.streams import Sample
+from queuewise.core.arrays import Floats
 from queuewise.core.progress import QUIET_SECONDS, report
 
 #: The sample on which answers are scored. No search draws it.
@@ -37,7 +38,7 @@ class Simulator:
 
     def run(
         self,
-        capacity: Array,
+        capacity: Floats,
         sample: int,
         *,
         precision: float | None = None,
@@ -58,7 +59,7 @@ class Simulator:
             else EventPath(network, capacity, numbers, gradient)
         )
 
-        def advance(duration: float) -> Array:
+        def advance(duration: float) -> Floats:
             before, started = path.completions, time.monotonic()
             means = path.advance(duration) + known
             self.completions += path.completions - before
@@ -83,9 +84,9 @@ class SimulatedQueues:
     def __init__(self, simulator: Simulator, precision: float | None, effort: float = 1) -> None:
         self._simulator, self._precision, self._effort = simulator, precision, effort
         self._sample = simulator.fresh_sample()
-        self._planned: tuple[Array, Plan] | None = None
+        self._planned: tuple[Floats, Plan] | None = None
 
-    def __call__(self, capacity: Array) -> Array:
+    def __call__(self, capacity: Floats) -> Floats:
         network = self._simulator.network
         slack = capacity - network.rates
         if self._planned is not None and np.abs(np.log(slack / self._planned[0])).max() < 0.25:

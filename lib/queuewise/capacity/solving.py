@@ -9,7 +9,7 @@ import numpy as np
 from queuewise.capacity.goal import Goal, Search, feasible_goal
 from queuewise.capacity.methods import SOLVE_METHODS, first_phase, product_form_allocation, search
 from queuewise.capacity.model import CapacityModel
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import Plan, Run, shortest_plan
 from queuewise.capacity.product_form import equal_utilisation, jackson_queue_lengths
 from queuewise.capacity.result import CapacityResult
@@ -22,6 +22,7 @@ from queuewise.capacity.scoring import (
 )
 from queuewise.capacity.simulation import SCORING, Simulator
 from queuewise.capacity.whole_servers import FittedQueues
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import InputError, check_choice
 from queuewise.core.result import Baseline
 from queuewise.core.statistics import mean_interval
@@ -65,7 +66,7 @@ def solve(
     searched, warnings = _with_positive_weights(network)
     searcher, scorer = Simulator(searched, seed, True), Simulator(network, seed, True)
 
-    def score(capacity: Array, precision: float = precision, beside: Run | None = None) -> Score:
+    def score(capacity: Floats, precision: float = precision, beside: Run | None = None) -> Score:
         if oracle is not None:
             answer = oracle(dict.fromkeys(model.stations, 0.0) | network.named(capacity))
             return Score(_checked_queues(network, answer, "oracle"))
@@ -136,7 +137,7 @@ def reallocate(model: CapacityModel, queue_length: Mapping[str, float]) -> dict[
     return dict.fromkeys(model.stations, 0.0) | network.named(following)
 
 
-def _checked_queues(network: Network, queues: Mapping[str, float], source: str) -> Array:
+def _checked_queues(network: Network, queues: Mapping[str, float], source: str) -> Floats:
     for name in network.names:
         if name not in queues or not 0 < queues[name] < math.inf:
             found = queues.get(name, "nothing")
@@ -158,7 +159,7 @@ def _with_positive_weights(network: Network) -> tuple[Network, tuple[str, ...]]:
 
 
 def _budget_worth(
-    simulator: Simulator, capacity: Array, score: Score
+    simulator: Simulator, capacity: Floats, score: Score
 ) -> tuple[float, float | None]:
     """Return the objective's fall per unit of money that is added in proportion to the slack."""
     network = simulator.network

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
+from queuewise.core.arrays import Floats
 from queuewise.core.distributions import Sampler
 from queuewise.core.draws import uniforms
 
@@ -39,11 +40,11 @@ class Stream:
         self._sampler, self._rng, self._block = sampler, rng, block
         self._left = np.empty(0)
 
-    def block(self) -> Array:
+    def block(self) -> Floats:
         """Draw the next whole block. A stream is read either this way or with :meth:`take`."""
         return self._sampler(self._rng, self._block)
 
-    def take(self, count: int) -> Array:
+    def take(self, count: int) -> Floats:
         """Return the next ``count`` draws."""
         if count > self._left.size:
             blocks = -((self._left.size - count) // self._block)

@@ -3,22 +3,22 @@
 import numpy as np
 
 from queuewise.capacity.goal import Search
-from queuewise.capacity.network import Array
 from queuewise.capacity.output_analysis import Run
 from queuewise.capacity.simulation import Simulator
+from queuewise.core.arrays import Floats
 
 #: The estimate is put this many half-widths below the target, so that a fresh run agrees.
 _MARGIN = 1.5
 _MAX_STEPS = 20
 
 
-def meet_target(simulator: Simulator, start: Array, target: float, precision: float) -> Search:
+def meet_target(simulator: Simulator, start: Floats, target: float, precision: float) -> Search:
     """Find the scale by the secant method on a short sample, and correct it on a long one."""
     network = simulator.network
     slack = np.where(network.whole, 0, start - network.rates)
     scale, slope, steps = 0.0, -1.0, 0
 
-    def scaled(logarithm: float) -> Array:
+    def scaled(logarithm: float) -> Floats:
         return start + slack * np.expm1(logarithm)
 
     def excess(run: Run, margin: float) -> float:

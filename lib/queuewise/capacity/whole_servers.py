@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from queuewise.capacity.fixed_point import Oracle
 from queuewise.capacity.goal import Goal, Search, least_capacity
-from queuewise.capacity.network import Array, Network
+from queuewise.capacity.network import Network
 from queuewise.capacity.output_analysis import Run
 from queuewise.capacity.product_form import ample_servers, erlang_waiting, square_root_allocation
 from queuewise.capacity.simulation import Simulator
+from queuewise.core.arrays import Floats
 
 #: A frontier with more points than this is thinned evenly by spend.
 _FRONTIER_POINTS = 3_000
@@ -36,7 +37,7 @@ class FittedQueues:
     """A separable stand-in for the network. ``factors`` holds k, or τ at a continuous station."""
 
     network: Network
-    factors: Array
+    factors: Floats
 
     @classmethod
     def product_form(cls, network: Network) -> Self:
@@ -44,14 +45,14 @@ class FittedQueues:
         return cls(network, np.where(network.whole, 1, network.rates))
 
     @classmethod
-    def observed(cls, network: Network, capacity: Array, queues: Array) -> Self:
+    def observed(cls, network: Network, capacity: Floats, queues: Floats) -> Self:
         """Return the stand-in that agrees with one observation."""
         busy = network.in_service(capacity)
         erlang = erlang_waiting(busy, network.servers(capacity))
         k = (np.maximum(queues - busy, 0) + _NEGLIGIBLE_WAITING) / (erlang + _NEGLIGIBLE_WAITING)
         return cls(network, np.where(network.whole, k, (capacity - network.rates) * queues))
 
-    def objective(self, capacity: Array) -> float:
+    def objective(self, capacity: Floats) -> float:
         """Return the weighted queue length that the fit predicts."""
         network = self.network
         busy = network.in_service(capacity)
@@ -59,7 +60,7 @@ class FittedQueues:
         queues = np.where(network.whole, discrete, self.factors / (capacity - network.rates))
         return float(network.weights @ queues)
 
-    def options(self, station: int) -> tuple[Array, Array]:
+    def options(self, station: int) -> tuple[Floats, Floats]:
         """Return a station's useful numbers of servers, and the weighted queue length of each."""
         network, rate = self.network, self.network.server_rates[station]
         load = network.rates[station] / rate
@@ -69,7 +70,7 @@ class FittedQueues:
         useful = 1 + np.count_nonzero(waiting[:-1] > 1e-10 * load)
         return servers[:useful], network.weights[station] * (load + waiting[:useful])
 
-    def server_worth(self, capacity: Array, change: int) -> Array:
+    def server_worth(self, capacity: Floats, change: int) -> Floats:
         """Return the objective's fall per unit of money, for one server more (1) or less (-1)."""
         network = self.network
         servers, load = network.servers(capacity), network.in_service(capacity)
@@ -78,7 +79,7 @@ class FittedQueues:
         prices = np.where(possible, change * network.costs * network.server_rates, np.nan)
         return network.weights * self.factors * fall / prices
 
-    def best(self, goal: Goal, fixed: Mapping[int, int] | None = None) -> Array | None:
+    def best(self, goal: Goal, fixed: Mapping[int, int] | None = None) -> Floats | None:
         """Return the best allocation with some numbers of servers ``fixed``, if there is one."""
         network, free = self.network, ~self.network.whole
         stations = [i for i in np.argsort(network.ranks) if network.whole[i]]
@@ -112,14 +113,14 @@ class FittedQueues:
             capacity[i], point = servers[point] * network.server_rates[i], parents[point]
         return square_root_allocation(network, self.factors, rest, capacity)
 
-    def optimum(self, goal: Goal) -> Array:
+    def optimum(self, goal: Goal) -> Floats:
         """Return the best allocation for a goal that is known to be feasible."""
         capacity = self.best(goal)
         assert capacity is not None
         return capacity
 
 
-def _frontier(spend: Array, value: Array, budget: float, target: float) -> NDArray[np.intp]:
+def _frontier(spend: Floats, value: Floats, budget: float, target: float) -> NDArray[np.intp]:
     """Return the indices of the feasible points that no cheaper point matches, cheapest first."""
     order = np.flatnonzero((spend <= budget) & (value <= target))
     if not order.size:
@@ -134,7 +135,7 @@ def _frontier(spend: Array, value: Array, budget: float, target: float) -> NDArr
     return order
 
 
-def _rank(network: Network, goal: Goal, capacity: Array, value: float) -> tuple[float, ...]:
+def _rank(network: Network, goal: Goal, capacity: Floats, value: float) -> tuple[float, ...]:
     """Return a key by which the better of two allocations sorts first."""
     if goal.has_budget:
         return (value,)
@@ -144,7 +145,7 @@ def _rank(network: Network, goal: Goal, capacity: Array, value: float) -> tuple[
 def discrete_fixed_point(network: Network, goal: Goal, oracle: Oracle) -> Search:
     """Observe, refit and reallocate until the servers repeat. Return the best that was seen."""
     capacity = FittedQueues.product_form(network).optimum(goal)
-    seen: dict[bytes, tuple[tuple[float, ...], Array]] = {}
+    seen: dict[bytes, tuple[tuple[float, ...], Floats]] = {}
     for iteration in range(1, _MAX_ROUNDS + 1):
         queues = oracle(capacity)
         rank = _rank(network, goal, capacity, float(network.weights @ queues))
@@ -159,7 +160,7 @@ def discrete_fixed_point(network: Network, goal: Goal, oracle: Oracle) -> Search
     return Search(capacity, _MAX_ROUNDS, False)
 
 
-def _neighbours(fitted: FittedQueues, goal: Goal, capacity: Array) -> Iterator[Array | None]:
+def _neighbours(fitted: FittedQueues, goal: Goal, capacity: Floats) -> Iterator[Floats | None]:
     """Yield the fit's best allocations with one server more or less at a marginal station."""
     servers = fitted.network.servers(capacity)
     for stretch in (1,) if goal.has_budget else (0.9, 0.97, 1, 1.03, 1.1):
@@ -171,13 +172,13 @@ def _neighbours(fitted: FittedQueues, goal: Goal, capacity: Array) -> Iterator[A
                 yield fitted.best(goal, {i: servers[i] + change})
 
 
-def local_search(simulator: Simulator, goal: Goal, start: Array, precision: float) -> Search:
+def local_search(simulator: Simulator, goal: Goal, start: Floats, precision: float) -> Search:
     """Move servers while that helps on one sample. A target must hold with 97.5% confidence."""
     network, sample = simulator.network, simulator.fresh_sample()
     first = simulator.run(start, sample, precision=precision)
     tried = {network.servers(start).tobytes(): (start, first)}
 
-    def rank(entry: tuple[Array, Run]) -> tuple[float, ...]:
+    def rank(entry: tuple[Floats, Run]) -> tuple[float, ...]:
         mean, width = entry[1].objective
         return _rank(network, goal, entry[0], mean if goal.has_budget else mean + width)
 

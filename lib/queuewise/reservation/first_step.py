@@ -14,13 +14,11 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
+from queuewise.core.arrays import Floats
 from queuewise.core.distributions import Distribution
 from queuewise.core.errors import InputError
 from queuewise.reservation.model import ReservationModel
-
-Floats = NDArray[np.float64]
 
 _WIDE_RULE = np.polynomial.legendre.leggauss(10)
 _NARROW_RULE = np.polynomial.legendre.leggauss(2)

@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.errors import InputError
-from queuewise.reservation.first_step import Floats
 from queuewise.reservation.semi_markov import (
     FIRST_STATES,
     FULL_WORK,
@@ -34,7 +34,7 @@ from queuewise.reservation.semi_markov import (
     should_double,
     truncated_performance,
 )
-from queuewise.reservation.system import Decision, Integers, System
+from queuewise.reservation.system import Decision, System
 
 _MAX_PASSES = 300
 _TOLERANCE = 1e-13

@@ -22,10 +22,10 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.reservation import limits
-from queuewise.reservation.first_step import Floats
 from queuewise.reservation.model import Randomization
-from queuewise.reservation.system import Decision, Integers, System, held
+from queuewise.reservation.system import Decision, System, held
 
 FIRST_STATES = 64
 #: The most products in one pass over the states, which keeps a pass to a fraction of a second.

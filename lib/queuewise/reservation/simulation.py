@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.progress import progress
 from queuewise.core.statistics import Estimate, mean_interval
-from queuewise.reservation.first_step import Floats
 from queuewise.reservation.system import Decision, System
 
 #: Customers in one compiled call.

@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.average_cost import Chain, generator_from_rates
 from queuewise.core.errors import InputError, check_choice, check_limit
 from queuewise.core.progress import progress
 from queuewise.reservation import limits
 from queuewise.reservation.feasibility import check_capacity, check_worth_serving
-from queuewise.reservation.first_step import Floats
 from queuewise.reservation.model import ReservationModel
 from queuewise.reservation.policy_iteration import optimise
 from queuewise.reservation.semi_markov import FIRST_STATES
-from queuewise.reservation.system import Integers, System
+from queuewise.reservation.system import System
 from queuewise.reservation.value_iteration import value_iteration
 
 _ALGORITHMS = ("policy-iteration", "value-iteration")

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.errors import InputError
 from queuewise.core.progress import progress
-from queuewise.reservation.first_step import FirstStep, Floats
+from queuewise.reservation.first_step import FirstStep
 from queuewise.reservation.model import Randomization, ReservationModel
-
-Integers = NDArray[np.int64]
 
 #: The product of two numbers below this is still finite.
 _LARGEST = 1e150

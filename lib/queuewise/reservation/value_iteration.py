@@ -16,8 +16,8 @@ import itertools
 import numba
 import numpy as np
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.progress import progress
-from queuewise.reservation.first_step import Floats
 from queuewise.reservation.policy_iteration import Optimum, priced_holding
 from queuewise.reservation.semi_markov import (
     FULL_WORK,
@@ -25,7 +25,7 @@ from queuewise.reservation.semi_markov import (
     should_double,
     truncated_performance,
 )
-from queuewise.reservation.system import Decision, Integers, System
+from queuewise.reservation.system import Decision, System
 
 _TOLERANCE = 1e-9
 #: Pairs of a state and an allocation to try before giving up: about half a minute.

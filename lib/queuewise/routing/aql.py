@@ -15,8 +15,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.progress import progress
-from queuewise.routing.network import Floats, Integers, Solution
+from queuewise.routing.network import Solution
 from queuewise.routing.schweitzer import bard_schweitzer
 
 _MEMORY = 8

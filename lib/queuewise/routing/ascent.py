@@ -12,10 +12,11 @@ from typing import Literal
 
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.progress import progress
 from queuewise.routing.aql import aql
 from queuewise.routing.mva import moving, mva
-from queuewise.routing.network import Floats, Mask, Network, Solution, to_routing
+from queuewise.routing.network import Mask, Network, Solution, to_routing
 from queuewise.routing.schweitzer import bard_schweitzer
 
 Evaluator = Literal["exact", "aql", "bs"]

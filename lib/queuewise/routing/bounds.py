@@ -12,8 +12,9 @@ for each class:
 import numpy as np
 from scipy import sparse
 
+from queuewise.core.arrays import Floats
 from queuewise.routing import limits
-from queuewise.routing.network import Floats, Network
+from queuewise.routing.network import Network
 
 
 def best_class_bound(network: Network) -> float:

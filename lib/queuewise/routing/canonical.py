@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from queuewise.routing.network import Floats, Integers, Network
+from queuewise.core.arrays import Floats, Integers
+from queuewise.routing.network import Network
 
 _DROPPED_BITS = 16
 _ROWS_AT_ONCE = 32  # so that the hash's temporaries stay in the processor's cache

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter
 
+from queuewise.core.arrays import Floats
 from queuewise.routing.ascent import ascend
 from queuewise.routing.bounds import best_class_bound
 from queuewise.routing.experiments import Record
 from queuewise.routing.heuristic import heuristic
 from queuewise.routing.instances import random_network
 from queuewise.routing.mva import moving, mva
-from queuewise.routing.network import Floats, Network, to_routing
+from queuewise.routing.network import Network, to_routing
 from queuewise.routing.optimiser import optimise
 from queuewise.routing.programs import run_program
 from queuewise.routing.scoring import score

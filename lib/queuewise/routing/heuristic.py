@@ -20,8 +20,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.errors import InputError
-from queuewise.routing.network import Floats, Integers, Mask, Network, to_routing
+from queuewise.routing.network import Mask, Network, to_routing
 
 _TIE = 1e-9
 

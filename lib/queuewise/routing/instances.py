@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from queuewise.routing.network import Integers, Network
+from queuewise.core.arrays import Integers
+from queuewise.routing.network import Network
 
 
 def equal_populations(jobs: int, classes: int) -> Integers:

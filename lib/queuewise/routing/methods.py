@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import check_choice
 from queuewise.core.progress import report
 from queuewise.routing import limits
 from queuewise.routing.heuristic import best_class_only, heuristic
-from queuewise.routing.network import Floats, Network
+from queuewise.routing.network import Network
 from queuewise.routing.optimiser import optimise
 from queuewise.routing.programs import PROGRAMS, run_program
 

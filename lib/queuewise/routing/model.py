@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
+from queuewise.core.arrays import Floats
 from queuewise.core.distributions import Distribution
 from queuewise.core.errors import InputError, check_choice, check_limit, suggestion
 from queuewise.core.spec import AnyCase, Count, Name, NonNegative, Probability, Spec
 from queuewise.routing import limits
-from queuewise.routing.network import Floats, Network, to_routing
+from queuewise.routing.network import Network, to_routing
 from queuewise.routing.rate_matrix import RateMatrix
 
 Rates = Annotated[

@@ -23,8 +23,9 @@ import math
 import numpy as np
 from numba import njit
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.progress import progress
-from queuewise.routing.network import Floats, Integers, Mask, Solution, components
+from queuewise.routing.network import Mask, Solution, components
 
 _STEPS_PER_CALL = 50_000_000  # about 0.1 s, so that Ctrl-C is noticed
 

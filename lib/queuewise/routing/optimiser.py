@@ -15,13 +15,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.progress import progress
 from queuewise.routing import limits
 from queuewise.routing.ascent import ascend
 from queuewise.routing.bounds import fluid_flows
 from queuewise.routing.heuristic import best_class_only, heuristic, proportional
 from queuewise.routing.mva import recursion_steps
-from queuewise.routing.network import Floats, Network, to_routing
+from queuewise.routing.network import Network, to_routing
 from queuewise.routing.placement import search_placements
 from queuewise.routing.polishing import meet_floors, polish, widen
 from queuewise.routing.scoring import Score, score

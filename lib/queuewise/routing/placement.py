@@ -18,9 +18,10 @@ from itertools import count
 
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.progress import progress
 from queuewise.routing import placement_kernel as kernel
-from queuewise.routing.network import Floats, Network, to_routing
+from queuewise.routing.network import Network, to_routing
 
 _WORK_PER_CALL = 5_000_000  # about 0.1 s, so that Ctrl-C is noticed
 _KICKS_PER_CALL = 500

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from queuewise.routing.network import Floats, Integers, Mask
+from queuewise.core.arrays import Floats, Integers
+from queuewise.routing.network import Mask
 
 CLOCK, WORK = 0, 1
 DRAWS = 7  # uniform random numbers for each kick

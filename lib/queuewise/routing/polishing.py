@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.progress import progress
 from queuewise.routing.aql import aql
 from queuewise.routing.ascent import Evaluator, ascend
 from queuewise.routing.mva import moving, recursion_steps
-from queuewise.routing.network import Floats, Network, components, to_routing
+from queuewise.routing.network import Network, components, to_routing
 from queuewise.routing.scoring import Score, missed_floors, score
 
 _EXACT_POLISH_STEPS = 3e6  # for one evaluation of one part

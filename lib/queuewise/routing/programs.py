@@ -24,10 +24,11 @@ from typing import Any
 
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import check_limit
 from queuewise.routing import limits
 from queuewise.routing.ascent import Evaluator, ascend
-from queuewise.routing.network import Floats, Network, to_routing
+from queuewise.routing.network import Network, to_routing
 
 PROGRAMS = ("asy", "bs", "ut", "mcc", "fpm", "bs-grad", "aql-grad")
 

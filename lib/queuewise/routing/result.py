@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+from queuewise.core.arrays import Floats
 from queuewise.core.result import Chart, Result, Table
-from queuewise.routing.network import Floats
 
 EVALUATOR_NAMES = {
     "exact": "exact MVA",

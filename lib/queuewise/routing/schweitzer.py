@@ -16,8 +16,9 @@ of steps that hardly grows with the population, while plain substitution needs O
 
 import numpy as np
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.progress import progress
-from queuewise.routing.network import Floats, Integers, Solution
+from queuewise.routing.network import Solution
 
 _MAX_STEPS = 200
 _WARM_STEPS = 8

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import InputError, check_limit
 from queuewise.routing import limits
 from queuewise.routing.aql import aql
 from queuewise.routing.mva import exact_cost, exact_throughput
-from queuewise.routing.network import Floats, Network
+from queuewise.routing.network import Network
 from queuewise.routing.schweitzer import bard_schweitzer, heavy_traffic
 
 #: `auto` is exact up to this many steps of the recursion: about a fifth of a second.

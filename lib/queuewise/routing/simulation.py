@@ -9,11 +9,12 @@ one more station whose virtual time is the real time.
 import numpy as np
 from numba import njit
 
+from queuewise.core.arrays import Floats, Integers
 from queuewise.core.distributions import Distribution
 from queuewise.core.errors import check_limit
 from queuewise.core.progress import progress
 from queuewise.routing import limits
-from queuewise.routing.network import Floats, Integers, Network
+from queuewise.routing.network import Network
 from queuewise.routing.schweitzer import bard_schweitzer
 
 REPLICATIONS = 10

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from queuewise.core.arrays import Floats
 from queuewise.core.errors import InputError, check_choice, check_limit
 from queuewise.core.result import Baseline
 from queuewise.core.statistics import mean_interval
@@ -14,7 +15,7 @@ from queuewise.routing.canonical import canonical
 from queuewise.routing.heuristic import heuristic, proportional
 from queuewise.routing.methods import choose
 from queuewise.routing.model import RoutingModel
-from queuewise.routing.network import Floats, Mask, Network
+from queuewise.routing.network import Mask, Network
 from queuewise.routing.result import EVALUATOR_NAMES, RoutingResult
 from queuewise.routing.scoring import Score, missed_floors, score
 from queuewise.routing.simulation import REPLICATIONS, simulate
