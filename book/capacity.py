@@ -15,7 +15,7 @@
 #
 # There is a classical formula, but it assumes that all times are exponential. Real work is
 # burstier in some places and steadier in others, and what one station does to the flow changes the
-# queue at the next. Dieker, Ghosh and Squillante {cite:p}`capacity-dieker` keep the formula and
+# queue at the next. {cite:t}`capacity-dieker` keep the formula and
 # feed it *observed* queue lengths, again and again, until the allocation stops moving, at a
 # *fixed point*. A slower search then polishes the result.
 #

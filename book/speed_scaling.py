@@ -188,13 +188,13 @@ page.check("A search over all the operating points picks only corners of the hul
 # Suppose that $d_{ij} + d_{jk} > d_{ik}$ whenever $i \ne j$ and $j \ne k$. Then in no state does an optimal policy have a router that both receives and forwards jobs.
 # ```
 #
-# If some flow went from $i$ to $j$ and some from $j$ to $k$, we could send the smaller of the two amounts directly from $i$ to $k$. Every server would get the same jobs for less. Where the triangle inequality fails, relays do pay. The library then replaces $d_{ij}$ by the cost of the cheapest path, and {eq}`speed-scaling-eq-optimality` holds again. We check both statements by solving the routing step as a linear programme that allows relays, for five servers with random costs.
+# If some flow went from $i$ to $j$ and some from $j$ to $k$, we could send the smaller of the two amounts directly from $i$ to $k$. Every server would get the same jobs for less. Where the triangle inequality fails, relays do pay. The library then replaces $d_{ij}$ by the cost of the cheapest path, and {eq}`speed-scaling-eq-optimality` holds again. We check both statements by solving the routing step as a linear program that allows relays, for five servers with random costs.
 
 # %% tags=["hide-input"]
 relays = experiments_structure.relay_trials(check_trials, seed)
 page.check(f"With distances in the plane as costs, none of {check_trials} solutions has a relay.", relays["metric"] == 0)
 page.check(
-    f"With arbitrary costs, {relays['arbitrary']} have one. Cheapest paths give the programme's cost in every case.",
+    f"With arbitrary costs, {relays['arbitrary']} have one. Cheapest paths give the program's cost in every case.",
     relays["error"] < 1e-7,
 )
 
@@ -341,7 +341,7 @@ page.table(
 page.descriptive("Table I", note="The algorithm, restated. It is the library's method adp.")
 
 # %% [markdown]
-# Step 4 looks like a large quadratic programme, but only one entry is out of order. Say the value at state $m$ is too high. In the nearest monotone function it falls to some level $t$, and the values at states $n \ge m$ that lie below $t$ rise to $t$. Least squares makes $t$ the mean of all the values that move. So we average $m$ with its lowest neighbour above, and keep adding the group's lowest neighbour until none lies below the group's mean.
+# Step 4 looks like a large quadratic program, but only one entry is out of order. Say the value at state $m$ is too high. In the nearest monotone function it falls to some level $t$, and the values at states $n \ge m$ that lie below $t$ rise to $t$. Least squares makes $t$ the mean of all the values that move. So we average $m$ with its lowest neighbour above, and keep adding the group's lowest neighbour until none lies below the group's mean.
 
 # %% tags=["hide-input"]
 page.check(

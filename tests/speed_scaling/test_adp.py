@@ -12,7 +12,7 @@ from queuewise.speed_scaling.experiments_structure import projection_error
 
 
 @given(st.sampled_from([(6,), (4, 4), (3, 2, 3)]), st.integers(0, 10**6))
-def test_projection_solves_the_quadratic_programme(shape, seed):
+def test_projection_solves_the_quadratic_program(shape, seed):
     random = np.random.default_rng(seed)
     values = random.integers(0, 2, shape).astype(float)  # whole numbers, so that there are ties
     for axis in range(len(shape)):
@@ -36,7 +36,7 @@ def test_projection_solves_the_quadratic_programme(shape, seed):
     assert values == pytest.approx(expected, abs=1e-5)
 
 
-def test_projection_agrees_with_the_dual_programme():
+def test_projection_agrees_with_the_dual_program():
     assert projection_error(20, seed=1) < 1e-9
 
 

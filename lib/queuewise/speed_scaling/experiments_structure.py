@@ -39,7 +39,7 @@ def relay_trials(trials: int, seed: int, servers: int = 5) -> dict[str, float]:
 
 
 def projection_error(trials: int, seed: int, side: int = 5) -> float:
-    """The largest gap between ADP's projection and a general solver of the quadratic programme."""
+    """The largest gap between ADP's projection and a general solver of the quadratic program."""
     random, unit = np.random.default_rng(seed), np.eye(side)
     steps = np.diff(unit, axis=0)
     differences = np.vstack([np.kron(steps, unit), np.kron(unit, steps)])
