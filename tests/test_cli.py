@@ -116,6 +116,15 @@ def test_a_result_that_did_not_converge_is_printed_with_code_3(call, monkeypatch
     assert (code, json.loads(out)["converged"]) == (3, False)
 
 
+def test_files_are_written_when_nobody_reads_the_output(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = ["-m", "queuewise", "solve", EXAMPLES / "routing.yml", "--out", tmp_path]
+    subprocess.run([sys.executable, *arguments], stdout=writer)
+    os.close(writer)
+    assert (tmp_path / "report.html").is_file()
+
+
 def test_help_imports_nothing_heavy(command):
     program = "import sys, queuewise.cli; print({'numpy', 'pydantic'} & set(sys.modules))"
     assert command("-c", program, program=[sys.executable]).stdout == "set()\n"

@@ -136,17 +136,19 @@ def _answer(
             result = getattr(dispatch, verb)(model, method, seed=seed)
     cautions = dict.fromkeys(str(w.message) for w in caught if w.category is InputWarning)
     result = replace(result, warnings=(*cautions, *result.warnings))
-    if as_json:
-        print(json_text(result.to_dict()), end="")
-    else:
-        print_result(result, sys.stdout)
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    if out is not None:
-        from queuewise.publishing.report import save_result
+    try:
+        if as_json:
+            print(json_text(result.to_dict()), end="")
+        else:
+            print_result(result, sys.stdout)
+    finally:  # the files are written even if the reader of a pipe has left
+        for warning in result.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        if out is not None:
+            from queuewise.publishing.report import save_result
 
-        paths = save_result(result, out, file.name)
-        print(f"wrote {', '.join(path.name for path in paths)} in {out}", file=sys.stderr)
+            paths = save_result(result, out, file.name)
+            print(f"wrote {', '.join(path.name for path in paths)} in {out}", file=sys.stderr)
     if not result.converged:
         print("warning: the tolerance was not reached; this is the best found", file=sys.stderr)
         raise typer.Exit(EXIT_NOT_CONVERGED)
