@@ -9,11 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from queuewise.publishing.parameters import resolve_parameters, split_settings
 from queuewise.publishing.sources import BOOK, ROOT
 
 PAGES = [ROOT / "README.md", *sorted(BOOK.rglob("*.md")), *sorted(BOOK.glob("*.py"))]
-# These would run this suite again, never end, or repeat what test_wheel.py and .ci/run do.
-ONLY_PLANNED = re.compile(r"^make (?=book|test|bench|serve)", re.MULTILINE)
+# These would run this suite again, take an hour, or repeat what test_wheel.py and .ci/run do.
+ONLY_PLANNED = re.compile(r"^make (?=book|test|bench|serve|run \S+ PROFILE=paper(?! SCH))", re.M)
 
 
 def script_of(page):
@@ -57,6 +58,16 @@ def test_what_a_page_shows_works(page, checkout, command, tmp_path_factory):
     )
     done = command("-ec", prelude + script, program=["bash"], cwd=checkout, env=env, timeout=900)
     assert done.stdout
+
+
+def test_the_settings_of_the_full_size_runs_are_valid():
+    script = script_of(BOOK / "full-size.md")
+    runs = re.findall(r'CHAPTER=(\w+) PROFILE=paper(?: SET="([^"]*)")?', script)
+    resolved = {
+        name: resolve_parameters(name, "paper", None, split_settings(s)) for name, s in runs
+    }
+    assert resolved["capacity"]["gains"] == [0.1, 0.3, 1]
+    assert resolved["routing"]["large_instances"] == 4
 
 
 def test_make_passes_values_on_as_text(checkout, command):

@@ -1,5 +1,5 @@
-# The paper's sizes and time limits. This takes hours, mostly at 64 servers; the chapter's last table
-# estimates how many. Restrict it with instances, large_instances, sizes, loads or methods.
+# The paper's sizes and time limits. This takes hours, mostly at 64 servers (see book/full-size.md).
+# Restrict it with instances, large_instances, sizes, loads or methods.
 instances: 300
 large_instances: 300
 baseline_instances: 300
