@@ -3,9 +3,12 @@
 import copy
 import re
 from collections.abc import Mapping
+from functools import cache
 
 from nbformat import NotebookNode
+from pybtex.database import parse_file
 
+from queuewise.core.storage import source_files
 from queuewise.publishing.execution import EMBEDDED, collected, outputs
 from queuewise.publishing.sources import BOOK
 
@@ -84,12 +87,27 @@ def for_reader(executed: NotebookNode) -> NotebookNode:
     return notebook
 
 
+@cache
+def _citations() -> dict[str, str]:
+    """Return each reference as its authors and year, by key."""
+    citations = {}
+    for path in source_files(BOOK / "references", "*.bib"):
+        for key, entry in parse_file(path, "bibtex").entries.items():
+            names = [" ".join(p.prelast_names + p.last_names) for p in entry.persons["author"]]
+            authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
+            citations[key] = f"{authors} ({entry.fields['year']})"
+    return citations
+
+
 def _plain_markdown(myst: str, equations: Mapping[str, int]) -> str:
     def role(match: re.Match[str]) -> str:
         name, target = match.groups()
         if name == "eq":
             return f"({equations.get(target, target)})"
-        return f"[{target}]" if name.startswith("cite") else target.split(" <")[0]
+        if name.startswith("cite"):
+            cited = "; ".join(_citations().get(key.strip(), key) for key in target.split(","))
+            return cited if name == "cite:t" else f"[{cited}]"
+        return target.split(" <")[0]
 
     def numbered(match: re.Match[str]) -> str:
         return rf"\tag{{{equations[match[1]]}}} $$"
@@ -105,7 +123,7 @@ def _plain_markdown(myst: str, equations: Mapping[str, int]) -> str:
             marker, directive, title = fence.groups()
             fences.append((marker, directive))
             word = (directive or "").removeprefix("prf:").capitalize()
-            heading = title if directive in ("admonition", "dropdown") else f"{word} {title}"
+            heading = title or word
             plain = {None: line, "math": "$$", "bibliography": ""}
             lines.append(plain.get(directive, f"**{heading.strip()}.**\n"))
         elif not re.fullmatch(r"\([\w:-]+\)=|:[\w-]+:.*", line):
