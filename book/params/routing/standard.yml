@@ -2,4 +2,4 @@
 instances: 15
 large_instances: 3
 baseline_instances: 50
-large_time_limit: 2
+large_time_limit: 60
