@@ -1,4 +1,4 @@
-# The chapter's defaults, with fewer instances than the paper and a short limit on large programs.
+# The chapter's defaults: fewer instances than the paper, and a time limit that no program reaches.
 instances: 15
 large_instances: 3
 baseline_instances: 50
